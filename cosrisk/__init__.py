@@ -1,0 +1,3 @@
+"""Counterparty exposure by the Fourier-cosine method."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Exposure engines, behind one protocol."""

@@ -1,0 +1,1 @@
+"""The Fourier-cosine engine."""

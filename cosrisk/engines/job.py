@@ -1,0 +1,69 @@
+"""What an engine is given, and what it gives back. All of it pickles."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Protocol
+
+from cosrisk.market.market import Market
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.products.flows import Flows
+
+NOTIONAL_FLOOR = 1e-12  # no tolerance asks for less than this share of gross notional
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class NettingSet:
+    name: str
+    flows: Flows
+    gross_notional: float  # in the base currency
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Job:
+    """One counterparty. A lone trade is a job of one set that holds one trade."""
+
+    name: str  # unique in the run
+    sets: tuple[NettingSet, ...]
+    market: Market
+    model: Model
+    times: FloatArray  # increasing, from 0 or later
+    quantiles: tuple[float, ...]
+
+    def seed(self, user_seed: int) -> list[int]:
+        """Entropy for this job alone, so that results do not depend on the order of jobs."""
+        digest = hashlib.sha256(self.name.encode("utf-8", "surrogatepass")).digest()
+        return [user_seed, int.from_bytes(digest[:16])]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """Figures in the base currency, each with a 95% bound on its error."""
+
+    value: FloatArray
+    error: FloatArray
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Profile:
+    """One entity's exposure. The last axis of every array runs over the job's times."""
+
+    expected_value: Estimate
+    ee: Estimate
+    ene: Estimate  # the mean of the negative part, as a positive number
+    pfe: Estimate  # (quantiles, times)
+    discounted_ee: Estimate | None  # risk-neutral runs only
+    deviation: FloatArray  # the standard deviation of the value (for a counterparty, of the sum)
+    allowed_error: float | None = None  # the tolerance as an amount, for engines that aim at one
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Result:
+    counterparty: Profile
+    sets: tuple[Profile, ...]  # in the job's order
+
+
+class Engine(Protocol):
+    """A frozen set of numerical settings that can compute any job."""
+
+    def run(self, job: Job) -> Result: ...

@@ -1,0 +1,32 @@
+"""How bad input is reported. Every layer may import this module."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """One fault in the input: where it is, what is wrong, and what to do about it."""
+
+    place: str  # as the user sees it: "book.xlsx, sheet 'Swaps', row 17, column 'Coupon'"
+    cause: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}. {self.remedy}."
+
+
+class InputError(ValueError):
+    """The input was refused. `problems` lists every fault that was found."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def refuse(place: str, cause: str, remedy: str) -> InputError:
+    """The error for a single problem."""
+    return InputError([Problem(place, cause, remedy)])

@@ -1,0 +1,1 @@
+"""Today's curves, FX rates and fixings."""

@@ -1,0 +1,29 @@
+"""Discount curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cosrisk.numerics.arrays import FloatArray
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Curve:
+    """Log-linear discount factors. The last forward rate goes on beyond the last pillar."""
+
+    times: FloatArray  # (n,) pillars in years, increasing and positive
+    zero_rates: FloatArray  # (n,) continuously compounded
+
+    @classmethod
+    def flat(cls, rate: float) -> "Curve":
+        return cls(np.array([1.0]), np.array([rate], dtype=float))
+
+    def discount(self, t: ArrayLike) -> FloatArray:
+        """P(0, t), for t >= 0."""
+        t = np.asarray(t, dtype=float)
+        pillars = np.concatenate(([0.0], self.times))
+        logs = np.concatenate(([0.0], -self.zero_rates * self.times))
+        last_slope = (logs[-1] - logs[-2]) / (pillars[-1] - pillars[-2])
+        beyond = last_slope * np.maximum(t - pillars[-1], 0.0)
+        return np.asarray(np.exp(np.interp(t, pillars, logs) + beyond))

@@ -1,0 +1,21 @@
+"""Today's market, as the engines see it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+from cosrisk.market.curve import Curve
+
+DAYS_PER_YEAR = 365.0  # model time is Act/365F from `as_of`
+SAME_TIME = 1e-9  # times closer than this, in years, are equal
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Market:
+    """Curves, FX rates and past fixings. It holds plain values only, so it pickles."""
+
+    base_currency: str
+    curves: Mapping[str, Curve]  # a currency's name keys its discount curve; an index's, its own
+    spots: Mapping[str, float]  # the price of one unit in the base currency; the base's is 1
+    as_of: date | None = None
+    fixings: Mapping[str, Mapping[date, float]] = field(default_factory=dict)  # by index or pair

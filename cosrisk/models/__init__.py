@@ -1,0 +1,1 @@
+"""Dynamics of rates and FX."""

@@ -1,0 +1,1 @@
+"""Trades as booked, resolved to arrays."""

@@ -1,0 +1,1 @@
+"""Choice of engine, exposure profiles and their comparison."""
