@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
 
 from cosrisk.market.curve import Curve
 
@@ -19,3 +20,4 @@ class Market:
     spots: Mapping[str, float]  # the price of one unit in the base currency; the base's is 1
     as_of: date | None = None
     fixings: Mapping[str, Mapping[date, float]] = field(default_factory=dict)  # by index or pair
+    files: tuple[Path, ...] = ()  # the market file, then every file that it names

@@ -44,6 +44,7 @@ class Model:
     fx: Mapping[str, LognormalFx]  # by foreign currency
     drivers: tuple[str, ...]
     correlations: FloatArray  # (drivers, drivers), positive semi-definite
+    stated_correlations: frozenset[frozenset[str]] | None = None  # the file's pairs; None: all
 
     def fx_driver(self, currency: str) -> str:
         return currency + self.base_currency

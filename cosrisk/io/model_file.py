@@ -1,0 +1,149 @@
+"""model.yaml to a `Model`, with every FX rate turned to the price of the foreign unit."""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, ValidatorFunctionWrapHandler, WrapValidator
+
+from cosrisk.errors import InputError, Problem
+from cosrisk.io import yaml_values as values
+from cosrisk.io.correlations import CorrelationRow, read_correlations
+from cosrisk.io.term_structure import read_pillars
+from cosrisk.io.yaml_file import Keys, Section, YamlFile, read_yaml
+from cosrisk.io.yaml_values import BadValue, FormatVersion, Word
+from cosrisk.market.market import Market
+from cosrisk.models.parameters import HullWhite, LognormalFx, Measure, Model, RunningCoupon
+from cosrisk.numerics.piecewise import Piecewise
+
+# Below the first, the variance of a 50-year rate overflows; above the second, x has no memory.
+MEAN_REVERSION_RANGE = (-1.0, 100.0)
+_FOR_EVER = "1"  # the key of a constant: the last value goes on, so any time will do
+
+
+def _constant_or_steps(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if value == {}:
+        raise BadValue("it has no value", "Enter a number, or steps such as {2Y: 0.012, 5Y: 0.01}")
+    return handler(value if isinstance(value, dict) else {_FOR_EVER: value})
+
+
+def _mean_reversion(value: Any) -> float:
+    low, high = MEAN_REVERSION_RANGE
+    if not low <= (result := values.number(value)) <= high:
+        raise BadValue(
+            f"{result:g} is outside {low:g} to {high:g}", "Enter a decimal per year, such as 0.03"
+        )
+    return result
+
+
+def _volatility_below(limit: float) -> Callable[[Any], float]:
+    return values.decimal_below(limit, signed=False)
+
+
+Steps = WrapValidator(_constant_or_steps)
+RateVolatility = Annotated[float, BeforeValidator(_volatility_below(0.2))]
+FxVolatility = Annotated[float, BeforeValidator(_volatility_below(1.0))]
+
+
+class RateSection(Section):
+    mean_reversion: Annotated[float, BeforeValidator(_mean_reversion)]
+    volatility: Annotated[dict[str, RateVolatility], Steps]
+
+
+class FxSection(Section):
+    volatility: Annotated[dict[str, FxVolatility], Steps]
+    drift: Annotated[dict[str, values.Rate], Steps] | None = None
+
+
+class ModelSection(Section):
+    format_version: FormatVersion = values.FORMAT_VERSION
+    measure: Annotated[Measure, Word]
+    running_coupon: Annotated[RunningCoupon, Word] = "fixed"
+    rates: dict[str, RateSection]
+    fx: dict[str, FxSection] | None = None
+    correlations: list[CorrelationRow] | None = None
+
+
+def read_model(path: Path | str, market: Market) -> Model:
+    """Read a model file for `market`'s base currency. Raises InputError with every fault found."""
+    content, file = read_yaml(path, ModelSection)
+    base = market.base_currency
+    rates = {
+        currency: HullWhite(
+            section.mean_reversion,
+            _piecewise(file, (*keys, "volatility"), section.volatility, market.as_of),
+        )
+        for currency, section, keys in file.entries(["rates"], content.rates, values.currency)
+    }
+    fx = _read_fx(file, content, market)
+    drivers = (*rates, *(currency + base for currency in fx))
+    matrix, stated = read_correlations(file, content.correlations or [], drivers)
+    file.raise_problems()
+    return Model(base, content.measure, content.running_coupon, rates, fx, drivers, matrix, stated)
+
+
+def check_covers(model: Model, currencies: Iterable[str], path: Path | str) -> None:
+    """Raise InputError unless the model can move the base currency and all of `currencies`."""
+    problems = []
+    for currency in dict.fromkeys((model.base_currency, *currencies)):
+        if currency not in model.rates:
+            cause = f"{currency} is used, but has no entry under 'rates'"
+            remedy = f"Add {currency}: {{mean_reversion: ..., volatility: ...}}"
+            problems.append(Problem(str(path), cause, remedy))
+        if currency != model.base_currency and currency not in model.fx:
+            cause = f"{currency} is used, but has no entry under 'fx'"
+            remedy = f"Add {model.fx_driver(currency)}: {{volatility: ...}}"
+            problems.append(Problem(str(path), cause, remedy))
+    if problems:
+        raise InputError(problems)
+
+
+def unstated_correlations(model: Model) -> list[tuple[str, str]]:
+    """The pairs of drivers that the file left out, and whose correlation is therefore 0."""
+    if model.stated_correlations is None:
+        return []
+    pairs = combinations(model.drivers, 2)
+    return [pair for pair in pairs if frozenset(pair) not in model.stated_correlations]
+
+
+def _piecewise(
+    file: YamlFile, keys: Keys, steps: dict[str, float], as_of: date | None
+) -> Piecewise:
+    times, levels = read_pillars(file, keys, steps, as_of)
+    if times.size and times[0] == 0:
+        file.report(keys, "a step ends today", "Key each value by the time up to which it holds")
+    return Piecewise(times[:-1], levels) if times.size else Piecewise.constant(0.0)
+
+
+def _read_fx(file: YamlFile, content: ModelSection, market: Market) -> dict[str, LognormalFx]:
+    base = market.base_currency
+    fx: dict[str, LognormalFx] = {}
+    for pair, section, keys in file.entries(["fx"], content.fx or {}, values.pair):
+        foreign = pair[3:] if pair[:3] == base else pair[:3]
+        if base not in (pair[:3], pair[3:]):
+            cause = f"{pair} does not hold the market's base currency, {base}"
+            file.report(keys, cause, f"Model each currency against it, as in {foreign}{base}")
+            continue
+        if foreign in fx:
+            file.report(keys, f"{pair} is also given the other way round", "Keep one of them")
+        volatility = _piecewise(file, (*keys, "volatility"), section.volatility, market.as_of)
+        drift = None
+        if section.drift is not None:
+            if content.measure == "risk-neutral":
+                cause = "under the risk-neutral measure the curves set the drift"
+                file.report((*keys, "drift"), cause, "Remove it, or use measure: real-world")
+            drift = _piecewise(file, (*keys, "drift"), section.drift, market.as_of)
+            if pair[:3] == base:
+                drift = _drift_of_inverse(drift, volatility)
+        fx[foreign] = LognormalFx(volatility, drift)
+    return fx
+
+
+def _drift_of_inverse(drift: Piecewise, volatility: Piecewise) -> Piecewise:
+    """By Ito's lemma, 1 / X has the drift -mu + sigma^2."""
+    knots = np.union1d(drift.knots, volatility.knots)
+    ends = np.append(knots, np.inf)
+    return Piecewise(knots, -drift(ends) + volatility(ends) ** 2)
