@@ -1,0 +1,145 @@
+"""Which rows of a portfolio form each trade, and whom the trade is with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cosrisk.io.table_cells import Cells
+from cosrisk.io.table_column import Column, as_text
+from cosrisk.numerics.arrays import BoolArray, IntArray
+from cosrisk.products.catalogue import PRODUCTS
+from cosrisk.products.legs import TextArray
+
+DEFAULT_COUNTERPARTY = "default"
+PRODUCT_NAMES = np.array([product.name for product in PRODUCTS], dtype=object)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Trades:
+    of_row: IntArray  # per row: its trade. The other fields are per trade
+    first_row: IntArray
+    trade_id: TextArray
+    product: IntArray
+    counterparty: TextArray
+    netting_set: TextArray
+
+
+def read_trades(cells: Cells, netting_by: str, notes: list[str]) -> Trades:
+    table = cells.table
+    continues = table["TradeId"].blank & (np.arange(len(table)) > 0)
+    above = np.maximum.accumulate(np.where(continues, 0, np.arange(len(table))))
+    for name in {"TradeId", "ProductType", "Counterparty", netting_by} & set(table.columns):
+        if continues.any():  # a trade's id and names may stand on its first row only
+            column = table[name]
+            codes = np.where(column.blank, column.codes[above], column.codes)
+            table.columns[name] = Column(codes, column.values)
+
+    of_row, ids = _names(cells, "TradeId", True, notes)
+    first = np.unique(of_row, return_index=True)[1]
+    known = {product.name: code for code, product in enumerate(PRODUCTS)}
+    product = cells.parse("ProductType", lambda cell: cells.choice(cell, known), -1, np.int64)
+    _check_legs(cells, of_row, first, ids, product)
+
+    def per_trade(name: str, required: bool) -> TextArray:
+        codes, names = _names(cells, name, required, notes)
+        given = (names != "")[codes] | (not required)
+        _check_same(cells, name, codes, first[of_row], given)
+        return names[codes[first]]
+
+    counterparty = np.full(first.size, DEFAULT_COUNTERPARTY, dtype=object)
+    if "Counterparty" in table:
+        counterparty = per_trade("Counterparty", True)
+    netting_set = counterparty
+    if netting_by == "ProductType":
+        netting_set = PRODUCT_NAMES[product[first]]
+    elif netting_by in table and netting_by != "Counterparty":
+        netting_set = per_trade(netting_by, False)
+        if netting_by == "NettingSet":
+            _check_owners(cells, first, counterparty, netting_set)
+        _name_unnetted(netting_set, ids, notes)
+    return Trades(of_row, first, ids, product[first], counterparty, netting_set)
+
+
+def _names(cells: Cells, name: str, required: bool, notes: list[str]) -> tuple[IntArray, TextArray]:
+    """Codes per row, and names. Spellings that differ in case or spacing alone are one name."""
+    codes, spellings = pd.factorize(cells.parse(name, as_text, "", object, required))
+    keys = np.array([" ".join(text.split()).casefold() for text in spellings], dtype=object)
+    merged = pd.factorize(keys)[0]
+    names = spellings[np.unique(merged, return_index=True)[1]]
+    if names.size < spellings.size:
+        k = int(np.flatnonzero(names[merged] != spellings)[0])
+        notes.append(
+            f"{name}: names that differ only in letter case or spacing are taken as one, "
+            f"such as {spellings[k]!r} and {names[merged[k]]!r}"
+        )
+    return merged[codes], names
+
+
+def _check_same(
+    cells: Cells, name: str, codes: IntArray, first: IntArray, given: BoolArray
+) -> None:
+    rows = np.flatnonzero((codes != codes[first]) & given & given[first])
+    numbers = cells.table.row_numbers[first[rows]]
+    cells.table.faults.add(
+        rows,
+        name,
+        lambda k: f"the value differs from that in row {numbers[k]}, which has the same TradeId",
+        f"Give a trade's legs one {name}, and each trade its own TradeId",
+    )
+
+
+def _check_legs(
+    cells: Cells, of_row: IntArray, first: IntArray, ids: TextArray, product: IntArray
+) -> None:
+    table = cells.table
+    _check_same(cells, "ProductType", product, first[of_row], product >= 0)
+    kind, found = product[first], np.bincount(of_row)
+    needed = np.where(kind < 0, found, np.array([p.legs for p in PRODUCTS])[kind])
+    short = np.flatnonzero(found < needed)
+    table.faults.add(
+        first[short],
+        "TradeId",
+        lambda k: f"trade {ids[short[k]]!r} has one row, so a leg is missing",
+        lambda k: f"Give each {PRODUCT_NAMES[kind[short[k]]]} two rows with the same TradeId",
+    )
+    long = np.flatnonzero(found > needed)
+
+    def duplicated(k: int) -> str:
+        trade = long[k]
+        rows = ", ".join(map(str, table.row_numbers[of_row == trade][:8]))
+        return (
+            f"trade {ids[trade]!r} is duplicated: it has {found[trade]} rows ({rows}), "
+            f"and each {PRODUCT_NAMES[kind[trade]]} has {needed[trade]}"
+        )
+
+    remedy = "Delete the copy, or give each trade its own TradeId"
+    table.faults.add(first[long], "TradeId", duplicated, remedy)
+
+
+def _check_owners(cells: Cells, first: IntArray, owner: TextArray, netting_set: TextArray) -> None:
+    named = np.flatnonzero((netting_set != "") & (owner != ""))
+    codes = pd.factorize(netting_set[named])[0]
+    earliest = named[np.unique(codes, return_index=True)[1]][codes]
+    clash = owner[named] != owner[earliest]
+    ours, theirs = named[clash], earliest[clash]
+    cells.table.faults.add(
+        first[ours],
+        "NettingSet",
+        lambda k: (
+            f"netting set {netting_set[ours[k]]!r} is under two counterparties: "
+            f"{owner[ours[k]]!r} here, and {owner[theirs[k]]!r} "
+            f"in row {cells.table.row_numbers[first[theirs[k]]]}"
+        ),
+        "Correct the counterparty, or give each one's netting set its own name",
+    )
+
+
+def _name_unnetted(netting_set: TextArray, ids: TextArray, notes: list[str]) -> None:
+    alone = netting_set == ""
+    if alone.any():
+        prefix = "unnetted:"
+        while any(name.startswith(prefix) for name in set(netting_set)):
+            prefix += ":"
+        netting_set[alone] = prefix + ids[alone]
+        notes.append(f"Trades with no netting set are left unnetted: {alone.sum():,}")

@@ -1,0 +1,40 @@
+"""What the readers of text files and of workbooks have in common."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+MAX_FILE_BYTES = 1_000_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 100_000_000
+HEADER_SEARCH_ROWS = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """A workbook cell that holds no value, though it is not empty."""
+
+    cause: str
+    remedy: str
+
+
+class Percentage(float):
+    """A workbook number that is shown as a percentage: 3.5% is stored as 0.035."""
+
+
+Cell = str | float | date | Unreadable  # a blank is ""
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """One way to see a file as rows: a sheet of a workbook, or text split at one delimiter."""
+
+    place: str
+    rows: Callable[[], Iterator[Sequence[object]]]  # from row 1, blank rows included
+    delimiter: str | None = None  # None for a sheet
+    sheet: str | None = None
+    hidden: bool = False
+    open_ended: bool = False  # text with no line break at its end
+    serial_origin: date = date(1899, 12, 30)  # day 0 of Excel's serial numbers

@@ -1,0 +1,57 @@
+"""Delimited text, in the encodings that spreadsheets save."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from cosrisk.errors import refuse
+from cosrisk.io.table_source import MAX_ROWS, Source
+
+DELIMITERS = ",;\t|"
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def text_sources(data: bytes, place: str) -> list[Source]:
+    """The text split at each delimiter in turn; the header decides which is right."""
+    encoding = _encoding(data, place)
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS:
+        raise refuse(place, f"the file has more than {MAX_ROWS:,} rows", "Split it")
+    declared = re.match(r'"?sep=(.)"?\s', data[:64].decode(encoding, errors="ignore"))
+    open_ended = not data.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+    return [
+        Source(place, partial(_rows, data, encoding, mark, place), mark, open_ended=open_ended)
+        for mark in (declared[1] if declared and declared[1] in DELIMITERS else DELIMITERS)
+    ]
+
+
+def _encoding(data: bytes, place: str) -> str:
+    marked = [name for mark, name in _MARKS if data.startswith(mark)]
+    if not marked and b"\0" in data[:200]:
+        marked = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for name in marked[:1] or ["utf-8-sig", "cp1252"]:
+        try:
+            if "\0" not in data.decode(name):
+                return name
+        except UnicodeDecodeError:
+            continue
+    cause = "the file is neither a workbook nor text in UTF-8, UTF-16 or Windows-1252"
+    raise refuse(place, cause, "Save it as CSV (UTF-8) or .xlsx")
+
+
+def _rows(data: bytes, encoding: str, delimiter: str, place: str) -> Iterator[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(data.removesuffix(b"\x1a")), encoding, newline="")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        yield from reader
+    except csv.Error as error:
+        cause = f"the text cannot be split into cells ({error})"
+        remedy = "Look for a quotation mark that is never closed, on or above this line"
+        raise refuse(f"{place}, line {reader.line_num}", cause, remedy) from None

@@ -1,0 +1,111 @@
+"""Seeded random books, as tables in the portfolio layout."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cosrisk.errors import refuse
+from cosrisk.market.market import DAYS_PER_YEAR, Market
+from cosrisk.numerics.arrays import FloatArray, IntArray
+
+_MIX = {"FRA": 0.30, "IRS": 0.20, "FX": 0.30, "XCS": 0.20}  # as in Mast (2022), Appendix C
+_FREQUENCIES = (3, 6, 12)
+_LATEST_START_DAYS = 730
+_LONGEST_YEARS = 15
+_OFF_MARKET_RATE = 0.005  # standard deviations
+_OFF_MARKET_FX = 0.03
+
+
+def generate_book(
+    market: Market,
+    trades: int,
+    *,
+    seed: int = 0,
+    currencies: Sequence[str] | None = None,
+    counterparties: int = 1,
+    netting_sets: int = 1,
+) -> pd.DataFrame:
+    """Two rows per trade. `netting_sets` is per counterparty; `currencies` default to all.
+
+    Trades start on any day of the next two years, and are struck near the market's forwards.
+    A book of one currency holds FRAs and swaps only.
+    """
+    names = _currencies(market, currencies)
+    if min(trades, counterparties, netting_sets) < 1 or seed < 0:
+        cause = "the counts must be at least 1, and the seed at least 0"
+        raise refuse("generate", cause, "Correct them")
+    rng = np.random.default_rng(seed)
+    kinds = list(_MIX)[: 4 if len(names) > 1 else 2]
+    weights = np.array([_MIX[kind] for kind in kinds])
+    product = rng.choice(kinds, trades, p=weights / weights.sum())
+    fx, fra = product == "FX", product == "FRA"
+    first = rng.integers(len(names), size=trades)
+    other = (first + rng.integers(1, max(len(names), 2), trades)) % len(names)
+    second = np.where(fx | (product == "XCS"), other, first)
+
+    start = rng.integers(1, _LATEST_START_DAYS + 1, trades) / DAYS_PER_YEAR
+    months = 12 * rng.integers(1, _LONGEST_YEARS + 1, trades)
+    months = np.where(fra, rng.choice(_FREQUENCIES, trades), months)
+    end = start + np.where(fx, months // 2, months) / 12.0
+    forward = np.log(_discount(market, names, first, start) / _discount(market, names, first, end))
+    rate = forward / (end - start) + _OFF_MARKET_RATE * rng.standard_normal(trades)
+
+    spots = np.array([market.spots[name] for name in names])
+    size = 1e6 * np.exp(0.8 * rng.standard_normal(trades))
+    exchange = np.where(fx, end, start)
+    carry = _discount(market, names, first, exchange) / _discount(market, names, second, exchange)
+    strike = np.where(first == second, 1.0, np.exp(_OFF_MARKET_FX * rng.standard_normal(trades)))
+    notional = np.column_stack([size / spots[first], size / spots[second] * carry * strike])
+
+    frequency = rng.choice(_FREQUENCIES, (trades, 2))
+    frequency[fra] = months[fra, None]
+    currency = np.array(names, dtype=object)[np.column_stack([first, second])]
+    index = currency[:, 1] + "_" + frequency[:, 1].astype(str).astype(object) + "M"
+    coupon = np.column_stack([rate.round(5).astype(object), index])
+    coupon[fx] = None
+    scheduled = np.repeat(~fx & ~fra, 2)
+    group = rng.permutation(trades) % (counterparties * netting_sets)
+    party = _labels("CP", group % counterparties, counterparties)
+    return pd.DataFrame(
+        {
+            "TradeId": np.repeat(_labels("T", np.arange(trades), trades), 2),
+            "ProductType": np.repeat(product, 2),
+            "PayOrReceive": np.outer(rng.choice([1, -1], trades), [1, -1]).ravel(),
+            "Ccy": currency.ravel(),
+            "Notional": notional.round(2).ravel(),
+            "IsFixed": np.column_stack([np.ones(trades, bool), fx]).ravel(),
+            "StartDate": np.repeat(np.where(fx, np.nan, start.round(9)), 2),
+            "Coupon": coupon.ravel(),
+            "CouponFrequency": pd.Series(frequency.ravel(), dtype="Int64").where(scheduled),
+            "NumberOfCoupons": pd.Series(
+                (months[:, None] // frequency + 1).ravel(), dtype="Int64"
+            ).where(scheduled),
+            "Maturity": np.repeat(end.round(9), 2),
+            "Counterparty": np.repeat(party, 2),
+            "NettingSet": np.repeat(
+                party + _labels("-NS", group // counterparties, netting_sets), 2
+            ),
+        }
+    )
+
+
+def _currencies(market: Market, chosen: Sequence[str] | None) -> list[str]:
+    known = [name for name in market.spots if name in market.curves]
+    names = list(dict.fromkeys(name.strip().upper() for name in chosen or known))
+    if missing := [name for name in names if name not in known]:
+        cause = f"the market has no curve or no FX rate for {', '.join(map(repr, missing))}"
+        raise refuse("--currencies", cause, f"Choose from {', '.join(known)}, or give --market")
+    return names
+
+
+def _discount(market: Market, names: list[str], currency: IntArray, t: FloatArray) -> FloatArray:
+    factors = np.empty(t.size)
+    for code, name in enumerate(names):
+        factors[currency == code] = market.curves[name].discount(t[currency == code])
+    return factors
+
+
+def _labels(prefix: str, numbers: IntArray, count: int) -> np.ndarray:
+    width = len(str(count))
+    return np.array([f"{prefix}{k + 1:0{width}}" for k in range(count)], dtype=object)[numbers]

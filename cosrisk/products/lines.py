@@ -1,0 +1,53 @@
+"""Flows with the dates and rates behind them. The engines get the flows alone."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from cosrisk.market.market import SAME_TIME
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.flows import Coupons, FxSettlements, Payments
+from cosrisk.products.legs import Legs
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Periods:
+    """Accrual periods, in model years."""
+
+    leg: IntArray
+    start: FloatArray
+    end: FloatArray
+    pay: FloatArray
+    accrual: FloatArray  # the day-count fraction
+    notional: FloatArray  # signed
+
+    def take(self, rows: IntArray | BoolArray) -> Self:
+        if rows.dtype == bool and rows.all():
+            return self
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def unpaid(self) -> Self:
+        return self.take(self.pay > SAME_TIME)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Lines:
+    """Flows of one kind. Each is its `known` amount plus its `unknown` part, if there is one."""
+
+    kind: str
+    row: IntArray  # the leg's position in the file's table
+    known: Payments
+    unknown: Coupons | FxSettlements | None = None
+    periods: Periods | None = None
+    fixing: FloatArray | None = None
+
+
+def payments(legs: Legs, leg: IntArray, pay: FloatArray, amount: FloatArray) -> Payments:
+    return Payments(legs.trade[leg], legs.currency[leg], pay, amount)
+
+
+def principal(legs: Legs, leg: IntArray, pay: FloatArray, amount: FloatArray) -> Lines:
+    """Those of the amounts that are still to be paid."""
+    due = np.flatnonzero((pay > SAME_TIME) & (amount != 0.0))
+    return Lines("notional", legs.row[leg[due]], payments(legs, leg[due], pay[due], amount[due]))
