@@ -1,0 +1,48 @@
+"""Expected exposure: the mean of a value's positive part."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosrisk.engines.cos.bundle import Bundle, refine
+from cosrisk.numerics.lines import legendre, signed_parts
+
+
+class PositivePart(NamedTuple):
+    value: float
+    line_error: float
+    step_error: float
+
+
+def positive_part(bundle: Bundle, mean: float, allowed: float, most_nodes: int) -> PositivePart:
+    """E[max(V, 0)], given the exact E[V]."""
+    return refine(
+        bundle,
+        lambda lines, _: measure_positive_part(lines, mean),
+        lambda _: allowed,
+        lambda lines, _: lines.focused(0.0, by_slope=True),
+        most_nodes,
+    )
+
+
+def measure_positive_part(bundle: Bundle, mean: float) -> PositivePart:
+    rule, gauss = bundle.rule, legendre(5)
+    sums, coarse, squares = np.zeros((2, rule.replicates)), np.zeros(2), np.zeros((2, 2))
+    for chunk in bundle.chunks():
+        parts = signed_parts(chunk.values, bundle.axis, gauss)
+        weighted = parts * chunk.weights
+        sums[0] += np.bincount(chunk.replicate, weighted[0], rule.replicates)
+        sums[1] += np.bincount(chunk.replicate, weighted[1], rule.replicates)
+        squares += weighted @ weighted.T
+        if chunk.replicate[0] == 0:
+            half, axis = bundle.coarsened(chunk)
+            coarse += signed_parts(half.values, axis, gauss) @ half.weights
+
+    # EE is also ENE + E[V]. Lean on whichever part varies less from line to line: that is the
+    # smaller one, or the one without a long lognormal tail.
+    total = squares[0, 0] + squares[1, 1]
+    lean = squares[0, 0] / total if total > 0.0 else 0.0
+    mix = np.array([1.0 - lean, lean])
+    estimates = mix @ sums + lean * mean
+    value = max(float(rule.blend(estimates)), mean, 0.0)  # bounds that the true EE obeys
+    return PositivePart(value, rule.error(estimates), 0.5 * abs(float(mix @ (coarse - sums[:, 0]))))

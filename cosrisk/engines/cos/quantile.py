@@ -1,0 +1,137 @@
+"""A quantile, from the cosine series of the distribution in a window around it.
+
+The mass outside the window is counted exactly, so long tails and far kinks cost no terms. Inside a
+narrow window the density is nearly flat, and a few terms do. Where they do not, as at an atom or a
+spike, the window narrows until its width no longer matters.
+"""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from cosrisk.engines.cos.bundle import Bundle, refine
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.numerics.cosine import angle_of_probability, probability_below, truncation_error
+from cosrisk.numerics.lines import add_window_coefficients, legendre
+
+TERMS = 8
+SERIES_SHARE = 0.05  # of the allowed error, or of the lines' error if that is larger
+MOST_WINDOWS = 60
+
+
+class Quantile(NamedTuple):
+    value: float
+    line_error: float
+    step_error: float
+    series_error: float
+
+    @property
+    def error(self) -> float:
+        return self.line_error + self.step_error + self.series_error
+
+    @property
+    def floored_error(self) -> float:
+        """The error of max(value, 0), which vanishes when the value is safely negative."""
+        return min(self.error, max(self.value + 3.0 * self.error, 0.0))
+
+
+def quantile(
+    bundle: Bundle, probability: float, allowed: Callable[[float], float], most_nodes: int
+) -> Quantile:
+    """The quantile. `allowed` gives the error that may be left in a quantile of some size."""
+
+    def measure(lines: Bundle, before: Quantile | None) -> Quantile:
+        if before is None:
+            centre, radius = _first_window(lines, probability)
+        else:
+            centre, radius = before.value, max(2.0 * before.error, 4.0 * allowed(before.value))
+        return _search(lines, probability, centre, radius, allowed)
+
+    def enough(found: Quantile) -> float:
+        # PFE is floored at zero, so a negative quantile need only be known to be negative.
+        return (1.0 - SERIES_SHARE) * max(allowed(found.value), -found.value / 3.0)
+
+    def focus(lines: Bundle, found: Quantile) -> Bundle:
+        return lines.focused(found.value, by_slope=False)
+
+    return refine(bundle, measure, enough, focus, most_nodes)
+
+
+def _first_window(bundle: Bundle, probability: float) -> tuple[float, float]:
+    """Where the quantile would be if the value rose or fell along the axis alone."""
+    chunk, grid = next(bundle.chunks()), bundle.axis.nodes
+    weights = chunk.weights / chunk.weights.sum()
+    typical = weights @ chunk.values
+    z = NormalDist().inv_cdf(probability) * (1.0 if typical[-1] > typical[0] else -1.0)
+    below, centre, above = np.interp([z - 0.25, z, z + 0.25], grid, typical).tolist()
+    return centre, max(abs(above - below) / 2.0, 1e-6 * float(np.abs(typical).max()))
+
+
+def _search(
+    bundle: Bundle,
+    probability: float,
+    centre: float,
+    radius: float,
+    allowed: Callable[[float], float],
+) -> Quantile:
+    """Move the window until it holds the quantile, then narrow it until the series has settled."""
+    floor, ceiling = -math.inf, math.inf  # what the windows so far have shown
+    for _ in range(MOST_WINDOWS):
+        radius = max(radius, 0.5 * SERIES_SHARE * allowed(centre))
+        low, high = centre - radius, centre + radius
+        found = read_window(bundle, probability, low, high)
+        if found.value == math.inf:
+            floor = high
+        elif found.value == -math.inf:
+            ceiling = low
+        elif found.series_error <= SERIES_SHARE * max(allowed(found.value), found.line_error):
+            return found
+        else:
+            floor, ceiling = max(floor, low), min(ceiling, high)
+            centre, radius = found.value, min(3.0 * found.series_error, 0.3 * radius)
+            continue
+        radius = min(4.0 * radius, 0.55 * (ceiling - floor))
+        centre = floor + 0.9 * radius if found.value > 0.0 else ceiling - 0.9 * radius
+    raise ArithmeticError(f"the {probability:g} quantile could not be located")
+
+
+def read_window(
+    bundle: Bundle, probability: float, low: float, high: float, terms: int = TERMS
+) -> Quantile:
+    """The quantile from one series. It is plus or minus infinity if it lies outside the window."""
+    # Work in the nearer tail, where weighted lines are accurate: mirror a low quantile.
+    side, tail = (1.0, 1.0 - probability) if probability >= 0.5 else (-1.0, probability)
+    if side < 0.0:
+        low, high = -high, -low
+    rule, gauss = bundle.rule, legendre(terms)
+    sums, coarse = np.zeros((rule.replicates, terms + 1)), np.zeros((1, terms + 1))
+    for chunk in bundle.chunks():
+        passes = [(chunk, bundle.axis, sums)]
+        if chunk.replicate[0] == 0:
+            passes.append((*bundle.coarsened(chunk), coarse))
+        for (_, values, weights, replicate), axis, into in passes:
+            oriented = values if side > 0.0 else -values
+            add_window_coefficients(oriented, weights, replicate, axis, gauss, low, high, into)
+    if not np.isfinite(sums).all():
+        raise ArithmeticError("the value overflows in the tails of the model")
+
+    blend = rule.blend(sums)
+    inside, above = float(blend[0]), float(blend[-1])
+    if not above < tail <= above + inside:
+        return Quantile(side * (math.inf if above >= tail else -math.inf), 0.0, 0.0, 0.0)
+    angle = angle_of_probability(blend[:-1], inside + above - tail)
+
+    def beyond(row: FloatArray) -> float:
+        return float(row[-1] + row[0]) - probability_below(row[:-1], angle)
+
+    tails = np.array([beyond(row) for row in sums])
+    per_probability = (high - low) / inside
+    return Quantile(
+        side * (low + (high - low) * angle / math.pi),
+        per_probability * rule.error(tails),
+        per_probability * 0.5 * abs(beyond(coarse[0]) - float(tails[0])),
+        min(per_probability * truncation_error(blend[:-1]), high - low),
+    )

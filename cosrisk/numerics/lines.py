@@ -1,0 +1,207 @@
+"""Integrals along lines, against the standard normal density.
+
+A line holds a function's values on an even grid. Between nodes the function is the quintic through
+the six nearest values. Cells are cut where the function crosses a level, so that a kink or a step
+in the integrand costs no accuracy.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.numerics.jit import kernel
+
+Quintic = tuple[float, float, float, float, float, float]
+_STENCIL = 6
+# [k] maps six values to the powers' coefficients, on the cell that starts at the k-th of them.
+_TO_POWERS = np.array(
+    [np.linalg.inv(np.vander(np.arange(6.0) - k, increasing=True)) for k in range(5)]
+)
+_DENSITY = 1.0 / math.sqrt(2.0 * math.pi)
+
+
+@cache
+def legendre(points: int) -> FloatArray:
+    """(2, points) Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return np.array([(nodes + 1.0) / 2.0, weights / 2.0])
+
+
+class Axis(NamedTuple):
+    nodes: FloatArray
+    mass: FloatArray  # (cells,) each cell's probability
+    weights: FloatArray  # (cells, 6) integrate a whole cell from its six values
+
+
+@cache
+def axis_grid(reach: int, step: float) -> Axis:
+    nodes = np.linspace(-reach, reach, round(2 * reach / step) + 1)
+    s, weight = legendre(12)
+    density = _DENSITY * step * weight * np.exp(-0.5 * (nodes[:-1, None] + step * s) ** 2)
+    power_moments = density @ np.vander(s, _STENCIL, increasing=True)
+    cells = np.arange(nodes.size - 1)
+    place = cells - np.clip(cells - 2, 0, nodes.size - _STENCIL)
+    weights = np.einsum("cp,cpv->cv", power_moments, _TO_POWERS[place])
+    return Axis(nodes, density.sum(axis=1), weights)
+
+
+@kernel
+def _quintic(values: FloatArray, line: int, cell: int) -> Quintic:
+    first = min(max(cell - 2, 0), values.shape[1] - _STENCIL)
+    k, start = cell - first, values[line, cell]
+    c1 = c2 = c3 = c4 = c5 = 0.0
+    for j in range(_STENCIL):
+        v = values[line, first + j] - start  # so that a flat stretch stays exactly flat
+        c1 += _TO_POWERS[k, 1, j] * v
+        c2 += _TO_POWERS[k, 2, j] * v
+        c3 += _TO_POWERS[k, 3, j] * v
+        c4 += _TO_POWERS[k, 4, j] * v
+        c5 += _TO_POWERS[k, 5, j] * v
+    return start, c1, c2, c3, c4, c5
+
+
+@kernel
+def _value(c: Quintic, s: float) -> float:
+    return c[0] + s * (c[1] + s * (c[2] + s * (c[3] + s * (c[4] + s * c[5]))))
+
+
+@kernel
+def _derivative(c: Quintic) -> Quintic:
+    return c[1], 2.0 * c[2], 3.0 * c[3], 4.0 * c[4], 5.0 * c[5], 0.0
+
+
+@kernel
+def _crossing(c: Quintic, level: float, left: float, right: float) -> float:
+    """Where a monotone stretch meets the level, or else its end that is nearer to the level."""
+    at_left, at_right = _value(c, left) - level, _value(c, right) - level
+    if (at_left > 0.0) == (at_right > 0.0):
+        return left if abs(at_left) <= abs(at_right) else right
+    s, slope = left + (right - left) * at_left / (at_left - at_right), _derivative(c)
+    for _ in range(50):  # Newton's method, kept inside the bracket
+        miss = _value(c, s) - level
+        step = miss / _value(slope, s)
+        if miss == 0.0:
+            break
+        if abs(step) < 1e-7:
+            return min(max(s - step, left), right)
+        if (miss > 0.0) == (at_left > 0.0):
+            left = s
+        else:
+            right = s
+        s = s - step if left < s - step < right else 0.5 * (left + right)
+    return s
+
+
+@kernel
+def _turning_point(c: Quintic) -> float:
+    """The cell's maximum or minimum, or its end if it is monotone."""
+    slope = _derivative(c)
+    return _crossing(slope, 0.0, 0.0, 1.0) if c[1] * _value(slope, 1.0) < 0.0 else 1.0
+
+
+@kernel
+def _extent(values: FloatArray, line: int, cell: int) -> tuple[float, float]:
+    """Bounds on the function within a cell: its end values, widened by its curvature."""
+    v0, v1 = values[line, cell], values[line, cell + 1]
+    before, after = values[line, max(cell - 1, 0)], values[line, min(cell + 2, values.shape[1] - 1)]
+    bulge = 0.15 * (abs(before - 2.0 * v0 + v1) + abs(v0 - 2.0 * v1 + after))
+    return min(v0, v1) - bulge, max(v0, v1) + bulge
+
+
+@kernel
+def _mass(left: float, right: float) -> float:
+    """The normal probability between two points, accurate in both tails."""
+    if left == right:
+        return 0.0
+    side = math.sqrt(0.5) if left + right > 0.0 else -math.sqrt(0.5)
+    return 0.5 * abs(math.erfc(side * left) - math.erfc(side * right))
+
+
+@kernel
+def signed_parts(values: FloatArray, axis: Axis, rule: FloatArray) -> FloatArray:
+    """(2, lines) the means of the positive part and of the negative part on each line."""
+    lines, size = values.shape
+    nodes, weights = axis.nodes, axis.weights
+    parts, step = np.empty((2, lines)), nodes[1] - nodes[0]
+    for line in range(lines):
+        positive, total = 0.0, 0.0
+        for cell in range(size - 1):
+            first, whole = min(max(cell - 2, 0), size - _STENCIL), 0.0
+            for j in range(_STENCIL):
+                whole += weights[cell, j] * values[line, first + j]
+            total += whole
+            least, most = _extent(values, line, cell)
+            if least >= 0.0:
+                positive += whole
+            elif most > 0.0:
+                c = _quintic(values, line, cell)
+                turn = _turning_point(c)
+                for left, right in ((0.0, turn), (turn, 1.0)):
+                    top = left if _value(c, left) > _value(c, right) else right
+                    if left == right or _value(c, top) <= 0.0:
+                        continue
+                    root = _crossing(c, 0.0, left, right)
+                    for n in range(rule.shape[1]):
+                        s = root + (top - root) * rule[0, n]
+                        density = _DENSITY * math.exp(-0.5 * (nodes[cell] + step * s) ** 2)
+                        positive += abs(top - root) * step * rule[1, n] * density * _value(c, s)
+        parts[0, line], parts[1, line] = positive, positive - total
+    return parts
+
+
+@kernel
+def add_window_coefficients(
+    values: FloatArray,
+    weights: FloatArray,
+    replicate: IntArray,
+    axis: Axis,
+    rule: FloatArray,
+    low: float,
+    high: float,
+    sums: FloatArray,
+) -> None:
+    """Add the lines' part of the characteristic function of the values in [low, high].
+
+    Args:
+        values: (lines, nodes).
+        weights, replicate: (lines,) each line's weight, and its row of `sums`.
+        sums: (replicates, terms + 1). Column k gains E[cos(k pi (V - low) / (high - low))] over
+            the window alone, and the last column gains P(V > high).
+    """
+    nodes, masses, terms = axis.nodes, axis.mass, sums.shape[1] - 1
+    step, frequency = nodes[1] - nodes[0], math.pi / (high - low)
+    for line in range(values.shape[0]):
+        above, row = 0.0, replicate[line]
+        for cell in range(values.shape[1] - 1):
+            least, most = _extent(values, line, cell)
+            if least > high:
+                above += masses[cell]
+            if least > high or most < low:
+                continue
+            c = _quintic(values, line, cell)
+            turn = _turning_point(c)
+            for left, right in ((0.0, turn), (turn, 1.0)):
+                if left == right:
+                    continue
+                bottom, top = (left, right) if _value(c, left) < _value(c, right) else (right, left)
+                if _value(c, top) < low:
+                    continue
+                if _value(c, bottom) > high:
+                    above += _mass(nodes[cell] + step * left, nodes[cell] + step * right)
+                    continue
+                enters = bottom if _value(c, bottom) >= low else _crossing(c, low, left, right)
+                leaves = top if _value(c, top) <= high else _crossing(c, high, left, right)
+                above += _mass(nodes[cell] + step * leaves, nodes[cell] + step * top)
+                width = weights[line] * _DENSITY * step * abs(leaves - enters)
+                for n in range(rule.shape[1]):
+                    s = enters + (leaves - enters) * rule[0, n]
+                    weight = width * rule[1, n] * math.exp(-0.5 * (nodes[cell] + step * s) ** 2)
+                    cosine = math.cos(frequency * (_value(c, s) - low))
+                    previous, current = weight * cosine, weight
+                    for k in range(terms):  # cos(k theta), by the Chebyshev recurrence
+                        sums[row, k] += current
+                        previous, current = current, 2.0 * cosine * current - previous
+        sums[row, terms] += weights[line] * above
