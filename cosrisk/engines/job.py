@@ -10,6 +10,7 @@ from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products.flows import Flows
 
 NOTIONAL_FLOOR = 1e-12  # no tolerance asks for less than this share of gross notional
+MARGIN_RISKS = tuple(10.0**-k for k in range(4, 13))  # chances that the truth is beyond a margin
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,11 +38,23 @@ class Job:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Margins:
+    """How far the truth may lie from a sampled figure, at each of `MARGIN_RISKS` (first axis).
+
+    So far out, sampling error is neither normal nor symmetric, and cannot be scaled from 95%.
+    """
+
+    below: FloatArray
+    above: FloatArray
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Estimate:
     """Figures in the base currency, each with a 95% bound on its error."""
 
     value: FloatArray
     error: FloatArray
+    margins: Margins | None = None  # from engines that sample
 
 
 @dataclass(frozen=True, slots=True, eq=False)

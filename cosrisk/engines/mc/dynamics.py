@@ -1,0 +1,141 @@
+"""The exact law of the state from one stop of the timeline to the next.
+
+The state holds the constant 1, each currency's x, the integral I of x where it is needed, and for
+each foreign currency the random part Y of log X. With M the integral of sigma_X dW:
+
+    real-world:    Y = M
+    risk-neutral:  Y = M + I_base - I_foreign, and a foreign x has the drift -rho sigma sigma_X
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosrisk.engines.mc.short_rate import (
+    MAX_REVERSION_PER_STEP,
+    Kind,
+    ShortRate,
+    bond_loading,
+    midpoints,
+    step_quadrature,
+)
+from cosrisk.market.market import Market
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray, IntArray
+
+Factor = tuple[Kind, str]
+
+
+def breaks(model: Model, currencies: Collection[str], horizon: float) -> FloatArray:
+    """Stops that the parameters ask for: where a volatility changes, and within long steps."""
+    rates = [model.rates[c] for c in currencies]
+    volatilities = [rate.volatility for rate in rates]
+    volatilities += [model.fx[c].volatility for c in currencies if c != model.base_currency]
+    fastest = max(abs(rate.mean_reversion) for rate in rates)
+    even = np.linspace(0.0, horizon, int(fastest * horizon / MAX_REVERSION_PER_STEP) + 2)
+    return np.concatenate([even[1:-1], *(volatility.knots for volatility in volatilities)])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dynamics:
+    """state[k + 1] = carry[k] @ state[k] + shock[k] @ z, with z standard normal."""
+
+    market: Market
+    model: Model
+    times: FloatArray  # (stops,)
+    rates: dict[str, ShortRate]
+    rows: dict[Factor, int]  # each factor's row in the state; row 0 is the constant
+    carry: FloatArray  # (steps, 1 + factors, 1 + factors)
+    shock: FloatArray  # (steps, 1 + factors, factors)
+
+    @classmethod
+    def build(
+        cls,
+        market: Market,
+        model: Model,
+        times: FloatArray,
+        currencies: Sequence[str],
+        accruing: Collection[str],
+    ) -> "Dynamics":
+        """`currencies` starts with the base. Those in `accruing` keep the integral of x."""
+        factors: list[Factor] = [("fx", c) for c in currencies[1:]]
+        factors += [("x", c) for c in currencies] + [("integral", c) for c in currencies]
+        carry, mean, covariance = _transitions(model, times, factors)
+        kept = [i for i, (kind, c) in enumerate(factors) if kind != "integral" or c in accruing]
+        affine = np.zeros((times.size - 1, 1 + len(kept), 1 + len(kept)))
+        affine[:, 0, 0] = 1.0
+        affine[:, 1:, 0] = mean[:, kept]
+        affine[:, 1:, 1:] = carry[:, kept][:, :, kept]
+        shock = np.pad(_square_root(covariance[:, kept][:, :, kept]), ((0, 0), (1, 0), (0, 0)))
+        rates = {c: ShortRate.along(times, model.rates[c]) for c in currencies}
+        rows = {factors[i]: row for row, i in enumerate(kept, start=1)}
+        return cls(market, model, times, rates, rows, affine, shock)
+
+    def log_bank_account(self, currency: str, stop: IntArray) -> FloatArray:
+        """The integral of r from today, less I."""
+        discount = self.market.curves[currency].discount(self.times[stop])
+        return np.asarray(self.rates[currency].moments[stop, 1, 1] / 2 - np.log(discount))
+
+    def log_fx(self, currency: str, stop: IntArray) -> FloatArray:
+        """log X, less Y."""
+        base, fx, t = self.model.base_currency, self.model.fx[currency], self.times[stop]
+        if self.model.measure == "risk-neutral":
+            growth = self.log_bank_account(base, stop) - self.log_bank_account(currency, stop)
+        elif fx.drift is None:
+            curves = self.market.curves
+            growth = np.log(curves[currency].discount(t) / curves[base].discount(t))
+        else:
+            growth = fx.drift.integral(t)
+        variance = fx.volatility.squared().integral(t)
+        return np.asarray(np.log(self.market.spots[currency]) + growth - variance / 2)
+
+
+def _transitions(
+    model: Model, times: FloatArray, factors: list[Factor]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Per step: the matrix that carries the state, and the mean and covariance of what is added."""
+    steps, row = np.diff(times), {factor: i for i, factor in enumerate(factors)}
+    covariance = _step_covariance(model, times, factors)
+    mean = np.zeros((steps.size, len(factors)))
+    carry = np.tile(np.eye(len(factors)), (steps.size, 1, 1))
+    for currency in (c for kind, c in factors if kind == "x"):
+        a, x = model.rates[currency].mean_reversion, row["x", currency]
+        carry[:, x, x] = np.exp(-a * steps)
+        carry[:, row["integral", currency], x] = bond_loading(a, steps)
+    if model.measure == "real-world":
+        return carry, mean, covariance
+    to_y = np.eye(len(factors))  # from M to Y
+    for currency in (c for kind, c in factors if kind == "fx"):
+        fx, x, integral = row["fx", currency], row["x", currency], row["integral", currency]
+        # Integrated over the step, the quanto drift is minus the covariance with M.
+        mean[:, [x, integral]] = -covariance[:, [x, integral], fx]
+        to_y[fx, row["integral", model.base_currency]], to_y[fx, integral] = 1.0, -1.0
+    return to_y @ carry @ np.linalg.inv(to_y), mean @ to_y.T, to_y @ covariance @ to_y.T
+
+
+def _step_covariance(model: Model, times: FloatArray, factors: list[Factor]) -> FloatArray:
+    """The Ito isometry: integrate the product of two factors' responses to their shocks."""
+    left, weights = step_quadrature(times)
+    responses, drivers = [], []
+    for kind, currency in factors:
+        if kind == "fx":
+            volatility, response = model.fx[currency].volatility, np.ones_like(left)
+        else:
+            volatility, a = model.rates[currency].volatility, model.rates[currency].mean_reversion
+            response = np.exp(-a * left) if kind == "x" else bond_loading(a, left)
+        responses.append(volatility(midpoints(times))[:, None] * response * np.sqrt(weights))
+        drivers.append(model.fx_driver(currency) if kind == "fx" else currency)
+    stacked = np.stack(responses, axis=1)
+    return np.asarray(stacked @ stacked.transpose(0, 2, 1) * model.correlation(drivers))
+
+
+def _square_root(covariance: FloatArray) -> FloatArray:
+    """A root of each matrix, singular or not. It is taken on correlations, as scales differ."""
+    deviation = np.sqrt(np.maximum(np.einsum("sii->si", covariance), 0.0))
+    scale = np.where(deviation > 0, deviation, 1.0)
+    eigenvalues, vectors = np.linalg.eigh(covariance / scale[:, :, None] / scale[:, None, :])
+    roots = np.sqrt(np.where(eigenvalues > 1e-14, eigenvalues, 0.0))  # the rest is rounding
+    # The symmetric root is unique, so a seed gives the same paths with any linear algebra library.
+    symmetric = (vectors * roots[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return np.asarray(deviation[:, :, None] * symmetric)

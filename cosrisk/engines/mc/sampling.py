@@ -1,0 +1,106 @@
+"""The normal numbers that drive the paths, a chunk of paths at a time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtri
+
+from cosrisk.engines.mc.dynamics import Dynamics
+from cosrisk.numerics.arrays import FloatArray
+
+MAX_CHUNK = 2048  # paths; with more, a tile of exponentials leaves the processor's cache
+CHUNK_VALUES = 2**22  # the most numbers that a chunk's kept states, or its shocks, should take
+MIN_SCRAMBLINGS = 16
+SOBOL_STOPS = 8  # the states that Sobol points steer; pseudo-random numbers fill in between
+
+Chunk = tuple[int, Iterable[FloatArray]]  # its paths, and each step's (factors, paths) normals
+
+
+class Sampler(Protocol):
+    @property
+    def paths(self) -> int: ...
+
+    @property
+    def scramblings(self) -> int | None:
+        """How many equal, independent runs the paths form; None if each path is independent."""
+
+    def chunks(self, dynamics: Dynamics, kept: int, seed: list[int]) -> Iterator[Chunk]:
+        """`kept` is how many numbers the simulation holds per path."""
+
+
+def _chunk_size(values_per_path: int) -> int:
+    fitting = max(CHUNK_VALUES // max(values_per_path, 1), 64)
+    return min(1 << (fitting.bit_length() - 1), MAX_CHUNK)
+
+
+def _generator(seed: list[int]) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))  # the fastest of numpy's generators
+
+
+@dataclass(frozen=True, slots=True)
+class PseudoRandom:
+    paths: int
+    scramblings: None = None
+
+    def chunks(self, dynamics: Dynamics, kept: int, seed: list[int]) -> Iterator[Chunk]:
+        random, size = _generator(seed), _chunk_size(kept)
+        steps, _, factors = dynamics.shock.shape
+        for done in range(0, self.paths, size):
+            paths = min(size, self.paths - done)
+            yield paths, map(random.standard_normal, [(factors, paths)] * steps)
+
+
+@dataclass(frozen=True, slots=True)
+class ScrambledSobol:
+    points: int  # per scrambling; a power of two, which keeps the points balanced
+    scramblings: int
+
+    @classmethod
+    def of_at_least(cls, paths: int) -> "ScrambledSobol":
+        points = 1 << ((paths // MIN_SCRAMBLINGS).bit_length() - 1)
+        return cls(points, math.ceil(paths / points))
+
+    @property
+    def paths(self) -> int:
+        return self.points * self.scramblings
+
+    def chunks(self, dynamics: Dynamics, kept: int, seed: list[int]) -> Iterator[Chunk]:
+        """Replace the normals' components along a few orthonormal directions by Sobol points.
+
+        They stay independent standard normals, so this is a Brownian bridge for any dynamics.
+        """
+        from scipy.stats import qmc
+
+        steps, _, factors = dynamics.shock.shape
+        if steps == 0:
+            yield from PseudoRandom(self.paths).chunks(dynamics, kept, seed)
+            return
+        random, directions = _generator(seed), _main_directions(dynamics)
+        size = min(_chunk_size(max(kept, steps * factors)), self.points)
+        for _ in range(self.scramblings):
+            sobol = qmc.Sobol(directions.shape[1], bits=30, rng=random)
+            for _ in range(self.points // size):
+                # Jitter within the finest cell, so that no point is 0 and the tails go on.
+                cube = sobol.random(size).T + random.uniform(1e-6, 1 - 1e-6, size) * 2.0**-30
+                normals = random.standard_normal((steps * factors, size))
+                normals += directions @ (ndtri(cube) - directions.T @ normals)
+                yield size, normals.reshape(steps, factors, size)
+
+
+def _main_directions(dynamics: Dynamics) -> FloatArray:
+    """Orthonormal columns that span the last state, then the middle one, the quarters and so on."""
+    steps, rows, factors = dynamics.shock.shape
+    shares = sorted(range(1, SOBOL_STOPS + 1), key=lambda k: -math.gcd(k, SOBOL_STOPS))
+    stops = list(dict.fromkeys(math.ceil(steps * k / SOBOL_STOPS) for k in shares))
+    # Going backward, `reach` is the derivative of each chosen state by the state after this step.
+    reach = np.zeros((len(stops), factors, rows))
+    effect = np.empty((steps, factors, len(stops) * factors))
+    for step in reversed(range(steps)):
+        if step + 1 in stops:
+            reach[stops.index(step + 1)] = np.eye(rows)[1:]
+        effect[step] = (reach @ dynamics.shock[step]).reshape(-1, factors).T
+        reach = reach @ dynamics.carry[step]
+    return np.asarray(np.linalg.qr(effect.reshape(steps * factors, -1)).Q)

@@ -1,0 +1,140 @@
+"""The value of flows at a date, given the path so far.
+
+In its own currency a flow is worth V(t) = K exp(Z), where Z is linear in x and its integral I, at
+t and at the flow's fixings. No arbitrage settles K: the mean of V(t) under the t-forward measure
+is V(0) / P(0, t). With B(T) short for B(t, T), Z is
+
+    a payment                            -B(pay) x(t)
+    a coupon that has not fixed          (B(end) - B(start) - B(pay)) x(t)
+    a term rate that fixed at f          (B(f, end) - B(f, start)) x(f) - B(pay) x(t)
+    a compounded rate that has started   I(min(t, end)) - I(start) + (B(end) - B(pay)) x(t)
+
+where B is 0 for a time that has passed.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosrisk.engines.mc.dynamics import Dynamics
+from cosrisk.engines.mc.ledger import Ledger, forward_growth
+from cosrisk.engines.mc.short_rate import Reading, bond_loading
+from cosrisk.engines.mc.timeline import Timeline, is_before
+from cosrisk.numerics.arrays import FloatArray, IntArray
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Terms:
+    """Each set's value in the base currency is weights @ exp(shift + the sum of the readings)."""
+
+    weights: FloatArray  # (sets, pools)
+    shift: FloatArray  # (pools,)
+    readings: Sequence[Reading]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Valuation:
+    """Turns ledgers into terms at the time `t`."""
+
+    dynamics: Dynamics
+    timeline: Timeline
+    currencies: Sequence[str]  # what the flows' currency codes stand for
+    t: float
+
+    def terms(self, ledger: Ledger) -> Iterator[Terms]:
+        unfixed = ~is_before(ledger.bond_fixing, self.t) & is_before(self.t, ledger.bond_pay)
+        (pay, start, end), values = ledger.bonds.total(unfixed, ledger.bond_values[unfixed])
+        yield self._unfixed(ledger.currency, values, pay, start, end)
+        yield from self._running_coupons(ledger)
+        yield from self._fixed_settlements(ledger)
+
+    @property
+    def _now(self) -> IntArray:
+        return self.timeline.stop(self.t)
+
+    def _loading(self, currency: str, t: FloatArray | float, maturity: FloatArray) -> FloatArray:
+        return bond_loading(self.dynamics.rates[currency].a, np.maximum(maturity - t, 0.0))
+
+    def _unfixed(
+        self, currency: str, values: FloatArray, pay: FloatArray, start: FloatArray, end: FloatArray
+    ) -> Terms:
+        b_pay, b_start, b_end = (self._loading(currency, self.t, T) for T in (pay, start, end))
+        readings = [Reading("x", currency, self._now, b_end - b_start - b_pay)]
+        return Terms(values, *self._unit_value(readings, self._now))
+
+    def _running_coupons(self, ledger: Ledger) -> Iterator[Terms]:
+        running = is_before(ledger.coupons.fixing, self.t) & is_before(self.t, ledger.coupons.pay)
+        if not running.any():
+            return
+        coupons, currency = ledger.coupons.take(running), ledger.currency
+        at_par = self.dynamics.model.running_coupon == "par"
+        period = np.maximum((coupons.start, coupons.end), self.t if at_par else 0.0)
+        growth = forward_growth(ledger.projections, coupons.curve, *period)
+        keys, values = ledger.coupon_pools.total(
+            running, coupons.amount * growth * ledger.curve.discount(coupons.pay)
+        )
+        if at_par:
+            _, start, end, pay, _ = keys
+            yield self._unfixed(currency, values, pay, start, end)
+            return
+        for compounded, exponent in ((0, self._term_rate), (1, self._compounded_rate)):
+            if (rows := keys[4] == compounded).any():
+                readings = exponent(currency, *keys[:4, rows])
+                yield Terms(values[:, rows], *self._unit_value(readings, self._now))
+
+    def _term_rate(
+        self, currency: str, fixing: FloatArray, start: FloatArray, end: FloatArray, pay: FloatArray
+    ) -> list[Reading]:
+        period = self._loading(currency, fixing, end) - self._loading(currency, fixing, start)
+        return [
+            Reading("x", currency, self.timeline.stop(fixing), period),
+            Reading("x", currency, self._now, -self._loading(currency, self.t, pay)),
+        ]
+
+    def _compounded_rate(
+        self, currency: str, start: FloatArray, _: FloatArray, end: FloatArray, pay: FloatArray
+    ) -> list[Reading]:
+        accrued_to = np.where(is_before(end, self.t), end, self.t)
+        ahead = self._loading(currency, self.t, end) - self._loading(currency, self.t, pay)
+        return [
+            Reading("integral", currency, self.timeline.stop(start), -1.0),
+            Reading("integral", currency, self.timeline.stop(accrued_to), 1.0),
+            Reading("x", currency, self._now, ahead),
+        ]
+
+    def _fixed_settlements(self, ledger: Ledger) -> Iterator[Terms]:
+        """At the fixing, the flow's value buys bonds of the settlement currency."""
+        flows = ledger.settlements
+        fixed = is_before(flows.fixing, self.t) & is_before(self.t, flows.pay)
+        sizes = flows.amount[fixed] * ledger.curve.discount(flows.pay[fixed])
+        keys, values = ledger.settlement_pools.total(fixed, sizes)
+        for code in np.unique(keys[0]):
+            rows, settlement = keys[0] == code, self.currencies[int(code)]
+            _, fixing, pay = keys[:, rows]
+            sold_shift, sold = self._bond(ledger.currency, fixing, pay)
+            cost_shift, cost = self._bond(settlement, fixing, pay)
+            held_shift, held = self._bond(settlement, self.t, pay)
+            divided = [Reading(r.kind, r.currency, r.stop, -r.loading) for r in cost]
+            shift = sold_shift - cost_shift + held_shift
+            yield Terms(values[:, rows], shift, [*sold, *divided, *held])
+
+    def _bond(
+        self, currency: str, t: FloatArray | float, pay: FloatArray
+    ) -> tuple[FloatArray, list[Reading]]:
+        """log(X(t) P(t, pay) / P(0, pay))."""
+        stop = self.timeline.stop(t)
+        reading = Reading("x", currency, stop, -self._loading(currency, t, pay))
+        return self._unit_value([reading], stop)
+
+    def _unit_value(
+        self, readings: list[Reading], stop: IntArray
+    ) -> tuple[FloatArray, list[Reading]]:
+        """The log of the value at `stop`, in the base currency, per unit of local value today."""
+        dynamics, currency = self.dynamics, readings[0].currency
+        discount = dynamics.market.curves[currency].discount(dynamics.times[stop])
+        shift = dynamics.rates[currency].martingale_shift(readings, stop) - np.log(discount)
+        if currency == dynamics.model.base_currency:
+            return shift, readings
+        fx = Reading("fx", currency, stop, 1.0)
+        return shift + dynamics.log_fx(currency, stop), [*readings, fx]

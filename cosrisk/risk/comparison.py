@@ -1,0 +1,82 @@
+"""Whether two engines' profiles differ by more than their errors explain."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from cosrisk.engines.job import MARGIN_RISKS, Estimate, Profile
+from cosrisk.numerics.arrays import BoolArray, FloatArray
+
+FALSE_ALARM = 1e-3  # the most that two right results may fail, per comparison of a whole run
+ROUNDING = 1e-10  # as a share of the entity's largest figure
+
+_MEANS = ("expected_value", "ee", "ene", "discounted_ee")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Difference:
+    """One measure of one entity, by both engines. Every array runs over the entity's times."""
+
+    measure: str  # the name of a field of `Profile`
+    quantile: int | None  # for "pfe", the position among the job's quantiles
+    first: FloatArray
+    second: FloatArray
+    allowed: FloatArray  # the largest gap, in the direction seen, that the errors explain
+
+    @property
+    def difference(self) -> FloatArray:
+        return self.first - self.second
+
+    @property
+    def agrees(self) -> BoolArray:
+        """A figure that is not finite agrees with nothing."""
+        return np.isfinite(self.difference) & (np.abs(self.difference) <= self.allowed)
+
+
+def compare_profiles(pairs: Sequence[tuple[Profile, Profile]]) -> list[list[Difference]]:
+    """The differences of each pair. Pass a whole run at once: the bounds widen with its cells."""
+    cells = sum(a.value.size for pair in pairs for _, a, _ in _estimates(*pair))
+    risk = FALSE_ALARM / (2 * max(cells, 1))  # Bonferroni, over the cells of both engines
+    return [list(_differences(first, second, risk)) for first, second in pairs]
+
+
+def _estimates(first: Profile, second: Profile) -> Iterator[tuple[str, Estimate, Estimate]]:
+    for measure in (*_MEANS, "pfe"):
+        a, b = getattr(first, measure), getattr(second, measure)
+        if a is None and b is None:
+            continue
+        if a is None or b is None or a.value.shape != b.value.shape:
+            raise ValueError(f"the profiles are not of the same job: they differ in {measure}")
+        yield measure, a, b
+
+
+def _differences(first: Profile, second: Profile, risk: float) -> Iterator[Difference]:
+    estimates = list(_estimates(first, second))
+    sizes = np.abs(np.concatenate([e.value.ravel() for _, *both in estimates for e in both]))
+    rounding = ROUNDING * sizes[np.isfinite(sizes)].max(initial=0.0)
+    for measure, a, b in estimates:
+        a_below, a_above = _margins(a, first.allowed_error, risk)
+        b_below, b_above = _margins(b, second.allowed_error, risk)
+        allowed = np.where(a.value >= b.value, a_below + b_above, a_above + b_below) + rounding
+        if measure == "pfe":
+            for k in range(len(allowed)):
+                yield Difference(measure, k, a.value[k], b.value[k], allowed[k])
+        else:
+            yield Difference(measure, None, a.value, b.value, allowed)
+
+
+def _margins(
+    estimate: Estimate, tolerance: float | None, risk: float
+) -> tuple[FloatArray, FloatArray]:
+    """How far below and above the estimate the truth may lie, but for a chance of `risk`."""
+    if estimate.margins is not None:
+        level = min(sum(tabulated > risk for tabulated in MARGIN_RISKS), len(MARGIN_RISKS) - 1)
+        return estimate.margins.below[level], estimate.margins.above[level]
+    # Only a 95% bound is known, so widen it as a normal error. An engine that aims at a tolerance
+    # has promised no more than that, however small its own estimate.
+    normal = NormalDist()
+    widened = estimate.error * normal.inv_cdf(risk / 2) / normal.inv_cdf(0.025)
+    margin = np.maximum(widened, tolerance or 0.0)
+    return margin, margin
