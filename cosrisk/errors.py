@@ -1,7 +1,15 @@
-"""How bad input is reported. Every layer may import this module."""
+"""How bad input and the end of a run are reported. Every layer may import this module."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+
+class ExitCode:
+    DONE = 0
+    CHECK_FAILED = 1
+    BAD_INPUT = 2
+    INCOMPLETE = 3  # it outranks a failed check
+    INTERNAL_ERROR = 4
 
 
 @dataclass(frozen=True, slots=True)

@@ -114,7 +114,7 @@ def read_yaml(path: Path | str, schema: type[Schema]) -> tuple[Schema, YamlFile]
         content = schema.model_validate(file.root.value)
     except ValidationError as invalid:
         for error in invalid.errors(include_url=False):
-            file.report(error["loc"], *_explain(error))
+            file.report(error["loc"], *explain(error))
         raise InputError(file.problems) from None
     file.raise_problems()
     return content, file
@@ -139,7 +139,7 @@ def _find(node: Node, key: str | int) -> str | int | None:
     return next((k for k in node.children if isinstance(k, str) and _fold(k) == key), None)
 
 
-def _explain(error: ErrorDetails) -> tuple[str, str]:
+def explain(error: ErrorDetails) -> tuple[str, str]:
     """The cause and the remedy of one of pydantic's errors."""
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     for reason in (given, context.get("error")):

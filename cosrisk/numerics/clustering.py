@@ -58,7 +58,7 @@ def split_cells(
                 if features[order[j], f] < mean:
                     order[cut], order[j] = order[j], order[cut]
                     cut += 1
-            if cut == start or cut == stop:  # the points differ by rounding alone
+            if not start < cut < stop:  # the points differ by rounding alone
                 widths[c] = (0.0, 0, 0.0)
                 continue
             cells[c], widths[c] = (start, cut), _widest(features, weights, order[start:cut])

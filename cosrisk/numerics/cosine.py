@@ -28,7 +28,7 @@ def coefficients(angles: FloatArray, weights: FloatArray, terms: int) -> FloatAr
 
 @kernel
 def probability_below(series: FloatArray, angle: float) -> float:
-    total = 0.5 * series[0] * angle
+    total: float = 0.5 * series[0] * angle
     for k in range(1, series.size):
         total += series[k] * math.sin(k * angle) / k
     return 2.0 * total / math.pi

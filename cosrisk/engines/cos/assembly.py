@@ -29,9 +29,9 @@ def assemble(values: Sequence[Terms], law: GaussianLaw, currencies: Sequence[str
         for code in np.bincount(terms.currency).nonzero()[0].tolist():
             name, t = currencies[code], terms.time
             if (code, t) not in first_row:
-                row = first_row[code, t] = 2 * len(first_row)
-                parts.append((row, law.rate_driver(name), t, 1.0, 0.0))
-                parts += [(row + 1, d, t, y, i) for d, y, i in law.log_fx_parts(name)]
+                new = first_row[code, t] = 2 * len(first_row)
+                parts.append((new, law.rate_driver(name), t, 1.0, 0.0))
+                parts += [(new + 1, d, t, y, i) for d, y, i in law.log_fx_parts(name)]
             rows[code] = first_row[code, t]
         state_rows.append(rows[terms.currency])
     if not parts:

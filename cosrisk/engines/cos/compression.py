@@ -70,7 +70,9 @@ class _CurrencyBook:
     def __init__(self, flows: Flows, code: int, rate: RateDates, law: GaussianLaw) -> None:
         self.code, self._rate = code, rate
         self._projection = {k: law.market.curves[name] for k, name in enumerate(flows.curves)}
-        payments, coupons, settlements = (t.take(t.currency == code) for t in flows.tables)
+        payments = flows.payments.take(flows.payments.currency == code)
+        coupons = flows.coupons.take(flows.coupons.currency == code)
+        settlements = flows.fx_settlements.take(flows.fx_settlements.currency == code)
         longest = rate.loading(rate.times, np.array(flows.last_payment()))
         # The fastest rate, in B, at which a term can vary over the states in reach.
         m = rate.moments

@@ -113,7 +113,7 @@ class CosEngine:
     def _joint_pfe(
         self, job: Job, law: GaussianLaw, values: list[SetValues], allowance: _Allowance
     ) -> tuple[Estimate, FloatArray]:
-        """The quantiles of the sum of the sets' exposures, and the deviation of their values' sum."""
+        """Quantiles of the sum of the sets' exposures, and the deviation of their values' sum."""
         pfe, deviation = np.zeros((2, len(job.quantiles), job.times.size)), np.zeros(job.times.size)
         rough = sum(np.maximum(v.mean + 2.0 * v.deviation, 0.1 * v.deviation) for v in values)
         for k in np.argsort(-np.asarray(rough)):
@@ -175,7 +175,8 @@ def _bundle(surface: Surface, deviation: float, allowance: _Allowance) -> Bundle
 def _known_error(values: SetValues, allowance: _Allowance) -> FloatArray:
     """The errors that no number of lines removes."""
     live = np.array([terms.weight.size > 0 for terms in values.terms])
-    return values.grouping_error + ROUNDING * values.deviation + 0.1 * allowance.floor * live
+    rounding: FloatArray = ROUNDING * values.deviation + 0.1 * allowance.floor * live
+    return values.grouping_error + rounding
 
 
 def _left(allowed: float, known: float) -> float:

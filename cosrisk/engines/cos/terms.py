@@ -9,7 +9,7 @@ import numpy as np
 from cosrisk.models.gaussian import Observations
 from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
 
-NO_HISTORY = Observations(*(np.empty(0, np.int64),) * 2, *(np.empty(0),) * 3)  # type: ignore[arg-type]
+NO_HISTORY = Observations(np.empty(0, np.int64), np.empty(0, np.int64), *np.empty((3, 0)))
 
 
 class Bonds(NamedTuple):

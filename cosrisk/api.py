@@ -1,0 +1,67 @@
+"""The public Python functions. docs/python.md says what is promised."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Literal, TypedDict, Unpack
+
+from cosrisk.batch.exposure_run import ExposureResult, run_exposure
+from cosrisk.io.settings import resolve_settings
+
+__all__ = ["ExposureResult", "compare", "pfe"]
+
+File = str | Path
+
+
+class Options(TypedDict, total=False):
+    """The commands' flags, with underscores."""
+
+    config: File
+    out: File
+    netting_by: str
+    sheet: str
+    columns: Mapping[str, str]
+    date_order: Literal["dmy", "mdy"]
+    decimal_mark: Literal["point", "comma"]
+    rate_unit: Literal["decimal", "percent"]
+    time_unit: Literal["years", "excel-serial"]
+    quantile: float | Sequence[float]
+    dates: int
+    times: Sequence[float | str | date]
+    flow_dates: int
+    level: Literal["netting_set", "trade"]
+    running_coupon: Literal["fixed", "par"]
+    engine: Literal["cos", "mc"]
+    tolerance: float
+    paths: int
+    seed: int
+    sampler: Literal["pseudo", "sobol"]
+    workers: int
+
+
+def pfe(
+    portfolio: File | None = None,
+    market: File | None = None,
+    model: File | None = None,
+    **options: Unpack[Options],
+) -> ExposureResult:
+    """Exposure profiles of a book, as `cosrisk pfe` gives them. Only `out` writes files.
+
+    Raises:
+        InputError: with every problem that was found in the input.
+    """
+    given = {"portfolio": portfolio, "market": market, "model": model, **options}
+    return run_exposure(resolve_settings(given), comparing=False)[0]
+
+
+def compare(
+    portfolio: File | None = None,
+    market: File | None = None,
+    model: File | None = None,
+    *,
+    against: Literal["cos", "mc"] | None = None,
+    **options: Unpack[Options],
+) -> ExposureResult:
+    """The same run by two engines, as `cosrisk compare` gives it. See `checks_passed`."""
+    given = {"portfolio": portfolio, "market": market, "model": model, "against": against}
+    return run_exposure(resolve_settings({**given, **options}), comparing=True)[0]

@@ -1,0 +1,56 @@
+"""From settings to a plan and an engine."""
+
+import numpy as np
+
+from cosrisk.engines.job import Engine
+from cosrisk.errors import InputError, Problem
+from cosrisk.io.inputs import Inputs
+from cosrisk.io.settings import Settings, flag
+from cosrisk.market.tenor import model_time
+from cosrisk.risk.grid import Grid
+from cosrisk.risk.jobs import Plan
+
+ENGINE_SETTINGS = {"cos": ("tolerance",), "mc": ("paths", "seed", "sampler")}
+
+
+def make_plan(settings: Settings, inputs: Inputs) -> Plan:
+    assert inputs.model is not None
+    grid = Grid(_times(settings, inputs), settings.flow_dates)
+    book = inputs.portfolio.book
+    return Plan(
+        book, inputs.market, inputs.model, grid, settings.quantile, settings.level == "trade"
+    )
+
+
+def _times(settings: Settings, inputs: Inputs) -> tuple[float, ...] | None:
+    if settings.dates is not None:
+        return tuple(np.linspace(0.0, inputs.portfolio.book.flows.last_payment(), settings.dates))
+    if settings.times is None:
+        return None
+    times, problems = [], []
+    for text in settings.times:
+        try:
+            times.append(model_time(text, inputs.market.as_of))
+        except ValueError as error:
+            problems.append(Problem("--times", str(error), "Write times like 0.5,2Y,2030-06-28"))
+    if problems:
+        raise InputError(problems)
+    return tuple(times)
+
+
+def make_engine(name: str, settings: Settings) -> Engine:
+    if name == "mc":
+        from cosrisk.engines.mc.engine import MonteCarloEngine
+
+        return MonteCarloEngine(settings.paths, settings.seed, settings.sampler)
+    from cosrisk.engines.cos.engine import CosEngine
+
+    return CosEngine(settings.tolerance)
+
+
+def idle_settings(settings: Settings, engines: list[str]) -> list[str]:
+    """A note for settings that none of the run's engines reads."""
+    read = {name for engine in engines for name in ENGINE_SETTINGS[engine]}
+    known = {name for names in ENGINE_SETTINGS.values() for name in names}
+    idle = ", ".join(map(flag, sorted(settings.model_fields_set & (known - read))))
+    return [f"Not used by the engine {' or '.join(engines)}: {idle}"] if idle else []

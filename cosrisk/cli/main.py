@@ -1,0 +1,53 @@
+"""The `cosrisk` command. Commands import their heavy parts only when they run."""
+
+import io
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from cosrisk import __version__
+from cosrisk.cli import exposure
+from cosrisk.cli.terminal import say
+from cosrisk.errors import ExitCode, InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(exposure.pfe)
+app.command()(exposure.compare)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cosrisk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Counterparty credit exposure, with a stated error, by the Fourier-cosine method."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not break an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="cosrisk")
+    except InputError as error:
+        for problem in error.problems:
+            say(f"Error: {problem}")
+        sys.exit(ExitCode.BAD_INPUT)
+    except Exception:
+        traceback.print_exc()
+        say("Internal error: this is a fault in cosrisk. Please report it with the lines above.")
+        sys.exit(ExitCode.INTERNAL_ERROR)

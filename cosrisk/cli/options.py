@@ -1,0 +1,66 @@
+"""The flags that commands share. They arrive as text, and `io.settings` checks them."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import typer
+
+Command = Callable[..., None]
+Group = Mapping[str, tuple[str, str]]  # a setting's name, to its placeholder and its help
+
+INPUTS: Group = {
+    "portfolio": ("FILE", "The book, as CSV or Excel."),
+    "market": ("FILE", "Curves, FX rates and fixings, in YAML."),
+    "model": ("FILE", "The model, in YAML. Without it and --market, the packaged example is used."),
+    "config": ("FILE", "Any of these options in YAML. A flag overrides it."),
+}
+OUT: Group = {"out": ("DIR", "The folder for the results. Default: cosrisk-out.")}
+PROFILES: Group = {
+    "quantile": ("P", "The PFE's quantile; repeat it for more. Default: 0.975."),
+    "dates": ("N", "N equally spaced times, from 0 to the last payment."),
+    "times": ("LIST", "Years, tenors or dates, such as 0.5,2Y,2030-06-28."),
+    "flow_dates": ("N", "Add the days around each counterparty's N largest flows."),
+    "level": ("trade", "Also report each trade alone."),
+    "running_coupon": ("fixed|par", "How a coupon that has fixed is valued. Default: the model's."),
+}
+ENGINES: Group = {
+    "engine": ("cos|mc", "Default: cos."),
+    "tolerance": ("X", "COS: the error allowed, as a share of peak PFE. Default: 1e-4."),
+    "paths": ("N", "Monte Carlo paths. Default: 100000."),
+    "seed": ("N", "Monte Carlo seed. Default: 0."),
+    "sampler": ("pseudo|sobol", "Monte Carlo numbers. Default: pseudo."),
+    "workers": ("N", "Processes. Default: all cores, once a run proves long."),
+}
+READING: Group = {
+    "netting_by": ("COLUMN", "The column that names each trade's netting set."),
+    "sheet": ("NAME", "The workbook's sheet, if several could be the book."),
+    "date_order": ("dmy|mdy", "How to read 03/04/2027, if the file does not show it."),
+    "decimal_mark": ("point|comma", "How to read 1,234, if the file does not show it."),
+    "rate_unit": ("decimal|percent", "How to read a rate with no % sign."),
+    "time_unit": ("years|excel-serial", "How to read a number where a date could stand."),
+}
+_REPEATABLE = {"quantile"}
+
+
+def with_options(*groups: Group) -> Callable[[Command], Command]:
+    """Give a command the groups' flags, in place of its `**flags`. Those not given are None."""
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command).parameters.values()
+        shared = [_parameter(name, *texts) for group in groups for name, texts in group.items()]
+        kept = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.kind != p.VAR_KEYWORD]
+        command.__signature__ = inspect.Signature(shared + kept)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in shared + kept}
+        return command
+
+    return decorate
+
+
+def _parameter(name: str, placeholder: str, text: str) -> inspect.Parameter:
+    kind: Any = list[str] | None if name in _REPEATABLE else str | None
+    option = typer.Option("--" + name.replace("_", "-"), metavar=placeholder, help=text)
+    annotation = Annotated[kind, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )

@@ -1,0 +1,76 @@
+"""The market, the model and the portfolio, read together."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cosrisk.errors import InputError, Problem, refuse
+from cosrisk.io.market_file import read_market
+from cosrisk.io.model_file import check_covers, read_model, unstated_correlations
+from cosrisk.io.portfolio import Portfolio, read_portfolio
+from cosrisk.io.settings import Settings
+from cosrisk.market.market import Market
+from cosrisk.models.parameters import Model
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+EXAMPLE_NOTE = (
+    "No --market and --model were given, so this run uses the packaged EXAMPLE market and model "
+    "(Mast, Shen and Fang 2023). Its figures are not real exposures"
+)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Inputs:
+    portfolio: Portfolio
+    market: Market
+    model: Model | None  # None only if it was not needed, and not given
+    notes: tuple[str, ...]  # warnings for the user
+    files: tuple[Path, ...]  # every file that was read
+    example: bool  # whether the market and model are the packaged ones
+
+
+def read_inputs(settings: Settings, *, needs_model: bool = True) -> Inputs:
+    """Raises one InputError with the problems of all the files that can be checked."""
+    if settings.portfolio is None:
+        raise refuse("--portfolio", "no book is given", "Name a CSV or Excel file")
+    example = settings.market is None and settings.model is None
+    market_path = EXAMPLES / "market.yaml" if example else settings.market
+    model_path = EXAMPLES / "model.yaml" if example else settings.model
+    if market_path is None or (model_path is None and needs_model):
+        missing, given = ("--market", "--model") if market_path is None else ("--model", "--market")
+        raise refuse(missing, f"it is needed with {given}", "Give both, or neither for the example")
+
+    market = read_market(market_path)  # the other files cannot be judged without it
+    problems: list[Problem] = []
+    model = portfolio = None
+    try:
+        portfolio = read_portfolio(settings.portfolio, market, settings.read_options())
+    except InputError as error:
+        problems += error.problems
+    try:
+        if model_path is not None:
+            model = read_model(model_path, market)
+            model = replace(model, running_coupon=settings.running_coupon or model.running_coupon)
+            check_covers(model, _currencies(portfolio) if portfolio else [], model_path)
+    except InputError as error:
+        problems += error.problems
+    if problems and example:
+        cause = "it is not given, so the book was read against the packaged USD/JPY example"
+        problems.append(Problem("--market", cause, "For dates or other currencies, give your own"))
+    if problems or portfolio is None:
+        raise InputError(problems)
+
+    notes = [EXAMPLE_NOTE] * example + list(portfolio.notes)
+    notes += _correlation_notes(model, _currencies(portfolio)) if model else []
+    files = (settings.portfolio, *market.files, *([model_path] if model_path else []))
+    return Inputs(portfolio, market, model, tuple(notes), files, example)
+
+
+def _currencies(portfolio: Portfolio) -> list[str]:
+    flows = portfolio.book.flows
+    return [flows.currencies[code] for code in flows.used_currencies()]
+
+
+def _correlation_notes(model: Model, currencies: list[str]) -> list[str]:
+    used = {model.base_currency, *currencies, *map(model.fx_driver, currencies)}
+    pairs = ["-".join(pair) for pair in unstated_correlations(model) if used.issuperset(pair)]
+    return [f"Correlations that the model leaves out are 0: {', '.join(pairs)}"] if pairs else []

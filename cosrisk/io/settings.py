@@ -1,0 +1,133 @@
+"""A run's settings. Flags, a config file and Python arguments are all checked here, alike."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ValidationError
+
+from cosrisk.errors import InputError, Problem
+from cosrisk.io import yaml_values as values
+from cosrisk.io.read_options import DateOrder, DecimalMark, RateUnit, ReadOptions, TimeUnit
+from cosrisk.io.yaml_file import Section, explain, read_yaml
+from cosrisk.io.yaml_values import BadValue, FormatVersion, Word
+from cosrisk.models.parameters import RunningCoupon
+
+MOST_TIMES = 20_000
+_ALTERNATIVES = {"dates": "times", "times": "dates"}
+
+
+def _between(
+    read: Callable[[Any], float], low: float, high: float, example: str
+) -> BeforeValidator:
+    def check(value: Any) -> float:
+        if not low <= (result := read(value)) <= high:
+            raise BadValue(f"{value} is not between {low:,} and {high:,}", f"Enter, say, {example}")
+        return result
+
+    return BeforeValidator(check)
+
+
+def _items(value: Any) -> list[str]:
+    """One value, a list, or text with commas."""
+    parts = [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
+    items = [item.strip() for part in parts for item in values.text_of(part, "a value").split(",")]
+    if not items or not all(items):
+        raise BadValue("a value is missing", "Give values separated by commas")
+    return items
+
+
+def _quantiles(value: Any) -> tuple[float, ...]:
+    levels = tuple(map(values.number, _items(value)))
+    for level in levels:
+        if not 1e-6 <= level <= 1.0 - 1e-6:
+            remedy = "Enter one from 0.000001 to 0.999999, such as 0.975 or 97.5%"
+            raise BadValue(f"{level:g} is not a usable probability", remedy)
+    if len({f"{100.0 * level:.10g}" for level in levels}) < len(levels):
+        raise BadValue("a quantile is repeated", "Give each once")
+    return levels
+
+
+def _path(value: Any) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
+        raise BadValue(f"{value!r} is not a path", "Give the name of one file or folder")
+    return Path(value)
+
+
+File = Annotated[Path, BeforeValidator(_path)]
+EngineName = Annotated[Literal["cos", "mc"], Word]
+
+
+class Settings(Section):
+    """docs/commands.md describes each. `model_fields_set` tells which the user gave."""
+
+    format_version: FormatVersion = values.FORMAT_VERSION
+    portfolio: File | None = None
+    market: File | None = None
+    model: File | None = None
+    out: File | None = None
+
+    netting_by: str | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    date_order: Annotated[DateOrder, Word] | None = None
+    decimal_mark: Annotated[DecimalMark, Word] | None = None
+    rate_unit: Annotated[RateUnit, Word] | None = None
+    time_unit: Annotated[TimeUnit, Word] | None = None
+
+    quantile: Annotated[tuple[float, ...], BeforeValidator(_quantiles)] = (0.975,)
+    dates: Annotated[int, _between(values.whole, 2, MOST_TIMES, "20")] | None = None
+    times: Annotated[tuple[str, ...], BeforeValidator(_items)] | None = None
+    flow_dates: Annotated[int, _between(values.whole, 0, MOST_TIMES, "10")] = 0
+    level: Annotated[Literal["counterparty", "netting-set", "trade"], Word] = "netting-set"
+    running_coupon: Annotated[RunningCoupon, Word] | None = None
+
+    engine: EngineName = "cos"
+    against: EngineName = "mc"
+    tolerance: Annotated[float, _between(values.number, 1e-12, 0.1, "1e-4")] = 1e-4
+    paths: Annotated[int, _between(values.whole, 32, 50_000_000, "100000")] = 100_000
+    seed: Annotated[int, _between(values.whole, 0, 2**64, "1")] = 0
+    sampler: Annotated[Literal["pseudo", "sobol"], Word] = "pseudo"
+    workers: Annotated[int, _between(values.whole, 1, 1024, "4")] | None = None
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{f.name: getattr(self, f.name) for f in fields(ReadOptions)})
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def resolve_settings(given: Mapping[str, Any]) -> Settings:
+    """The given settings, over those of the file that `config` names. None means not given."""
+    given = {name: value for name, value in given.items() if value is not None}
+    problems: list[Problem] = []
+    chosen: dict[str, Any] = {}
+    if (config := given.pop("config", None)) is not None:
+        try:
+            chosen = _read_config(Path(config))
+        except InputError as error:
+            problems += error.problems
+    for name in given.keys() & _ALTERNATIVES.keys():
+        chosen.pop(_ALTERNATIVES[name], None)
+    try:
+        chosen |= _stated(Settings.model_validate(given))
+    except ValidationError as invalid:
+        problems += [Problem(flag(str(e["loc"][0])), *explain(e)) for e in invalid.errors()]
+    if chosen.keys() >= _ALTERNATIVES.keys():
+        problems.append(Problem("--dates", "--times is given too", "Give only one of them"))
+    if problems:
+        raise InputError(problems)
+    return Settings.model_construct(**chosen)
+
+
+def _stated(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in settings.model_fields_set}
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    stated = _stated(read_yaml(path, Settings)[0])
+    return {
+        k: path.parent / v.expanduser() if isinstance(v, Path) else v for k, v in stated.items()
+    }

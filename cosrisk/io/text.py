@@ -1,0 +1,11 @@
+"""Users' text, made safe to show."""
+
+
+def printable(text: str) -> str:
+    """Control characters, which could move a cursor or fake a line, are shown as escapes."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def shortened(text: str, width: int) -> str:
+    text = printable(text)
+    return text if len(text) <= width else text[: width - 3] + "..."

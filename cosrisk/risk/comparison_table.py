@@ -1,0 +1,46 @@
+"""Two engines' outcomes side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cosrisk.risk.comparison import compare_profiles
+from cosrisk.risk.jobs import Plan
+from cosrisk.risk.outcomes import Outcome
+from cosrisk.risk.tables import entity_time_columns, estimates, quantile_columns
+
+
+def comparison_table(
+    first: Sequence[Outcome], second: Sequence[Outcome], plan: Plan
+) -> pd.DataFrame:
+    """A row for each entity, measure and time. Where either engine failed, there is no verdict."""
+    pairs = list(zip(first, second, strict=True))
+    judged = iter(
+        compare_profiles([(a.profile, b.profile) for a, b in pairs if a.profile and b.profile])
+    )
+    pfes = quantile_columns(plan.quantiles)
+    owners, measures, figures = [], [], []
+    for a, b in pairs:
+        found = next(judged) if a.profile and b.profile else []
+        allowed = {d.measure if d.quantile is None else pfes[d.quantile]: d.allowed for d in found}
+        theirs = estimates(b, plan)
+        for name, own in estimates(a, plan).items():
+            bound = allowed.get(name, np.full(a.times.size, np.nan))
+            owners.append(a)
+            measures += [name] * a.times.size
+            figures.append([own.value, own.error, theirs[name].value, theirs[name].error, bound])
+
+    value, error, other, other_error, bound = np.concatenate(figures, axis=1)
+    verdict = np.where(np.abs(value - other) <= bound, "agree", "disagree")
+    return entity_time_columns(owners, plan.market.as_of).assign(
+        measure=measures,
+        value=value,
+        error=error,
+        against_value=other,
+        against_error=other_error,
+        difference=value - other,
+        allowed=bound,
+        currency=plan.market.base_currency,
+        verdict=np.where(np.isnan(value - other), "failed", verdict),
+    )

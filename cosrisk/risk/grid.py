@@ -1,0 +1,59 @@
+"""The times at which exposure is measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+
+from cosrisk.engines.job import NettingSet
+from cosrisk.market.market import DAYS_PER_YEAR, SAME_TIME, Market
+from cosrisk.market.tenor import MAX_YEARS, model_time
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.valuation.today import present_values
+
+_SHORT_END = ("1W", "2W", "1M", "2M", "3M", "6M", "9M", *(f"{m}M" for m in range(12, 61, 6)))
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """Given times, or else the standard grid; and in either case the days around large flows."""
+
+    times: tuple[float, ...] | None = None
+    largest_flows: int = 0
+
+    def for_sets(self, sets: Sequence[NettingSet], market: Market) -> FloatArray:
+        if self.times is not None:
+            times = np.array(self.times)
+        else:
+            standard = _standard_times(market.as_of)
+            last = max(s.flows.last_payment() for s in sets)
+            times = standard[: standard.searchsorted(last - SAME_TIME) + 1]
+        if self.largest_flows:
+            paid = _largest_flows(sets, market, self.largest_flows)
+            times = np.concatenate((times, paid, np.maximum(paid - 1.0 / DAYS_PER_YEAR, 0.0)))
+        times = np.sort(times)
+        return times[np.diff(times, prepend=-1.0) > SAME_TIME]
+
+
+@lru_cache(maxsize=4)
+def _standard_times(as_of: date | None) -> FloatArray:
+    tenors = (*_SHORT_END, *(f"{years}Y" for years in range(6, int(MAX_YEARS))))
+    return np.array([0.0, *(model_time(tenor, as_of) for tenor in tenors)])
+
+
+def _largest_flows(sets: Sequence[NettingSet], market: Market, count: int) -> FloatArray:
+    """The times of the largest net amounts that a set pays or receives in one currency."""
+    times, sizes = [], []
+    for flows in (s.flows for s in sets):
+        pay = np.concatenate([table.pay for table in flows.tables])
+        currency = np.concatenate([table.currency for table in flows.tables])
+        value = np.concatenate([present_values(table, flows, market) for table in flows.tables])
+        key = np.rint(pay / SAME_TIME).astype(np.int64) * len(flows.currencies) + currency
+        _, first, pool = np.unique(key, return_index=True, return_inverse=True)
+        times.append(pay[first])
+        sizes.append(np.abs(np.bincount(pool, value)))
+    ranked = np.concatenate(times)[np.argsort(-np.concatenate(sizes), kind="stable")]
+    _, first = np.unique(np.rint(ranked / SAME_TIME), return_index=True)
+    return ranked[np.sort(first)[:count]]

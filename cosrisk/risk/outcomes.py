@@ -1,0 +1,73 @@
+"""Running one task, and judging what came of it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from cosrisk.engines.job import Engine, Estimate, Profile
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.risk.jobs import Entity, Task
+
+Status = Literal["ok", "inaccurate", "failed"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcome:
+    """One entity's profile, or why there is none."""
+
+    entity: Entity
+    times: FloatArray
+    profile: Profile | None
+    failure: str = ""
+
+    def largest_errors(self) -> FloatArray:
+        """At each time, the largest error of the figures that the tolerance covers."""
+        if self.profile is None:
+            return np.full(self.times.size, np.nan)
+        return np.asarray(np.vstack([e.error for e in _exposures(self.profile)]).max(axis=0))
+
+    def statuses(self) -> list[Status]:
+        if self.profile is None:
+            return ["failed"] * self.times.size
+        allowed = np.inf if self.profile.allowed_error is None else self.profile.allowed_error
+        return ["ok" if error <= allowed else "inaccurate" for error in self.largest_errors()]
+
+    @property
+    def status(self) -> Status:
+        return next((status for status in self.statuses() if status != "ok"), "ok")
+
+    def warning(self) -> str | None:
+        if self.profile is None:
+            return f"No result for {self.entity}: {self.failure}"
+        if self.status == "ok":
+            return None
+        errors = self.largest_errors()
+        return (
+            f"The tolerance was missed for {self.entity} at {self.statuses().count('inaccurate')} "
+            f"of {errors.size} times. The largest error is {errors.max():.3g} at "
+            f"t = {self.times[errors.argmax()]:.4g}, against {self.profile.allowed_error:.3g} "
+            "allowed. The figures are written with their errors; a larger --tolerance accepts them"
+        )
+
+
+def _exposures(profile: Profile) -> list[Estimate]:
+    return [e for e in (profile.ee, profile.ene, profile.pfe, profile.discounted_ee) if e]
+
+
+def compute(engine: Engine, task: Task) -> list[Outcome]:
+    """A calculation that breaks down fails its own entities alone."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported below
+            result = engine.run(task.job)
+        profiles = (result.counterparty, *result.sets)[: len(task.entities)]
+        for estimate in (e for profile in profiles for e in _exposures(profile)):
+            if not np.isfinite(estimate.value).all() or np.isnan(estimate.error).any():
+                raise ArithmeticError("the value overflows: check the model's parameters")
+    except (ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+        return failed(task, str(error) or type(error).__name__)
+    return [Outcome(e, task.job.times, p) for e, p in zip(task.entities, profiles, strict=True)]
+
+
+def failed(task: Task, cause: str) -> list[Outcome]:
+    return [Outcome(entity, task.job.times, None, cause) for entity in task.entities]
