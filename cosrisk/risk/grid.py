@@ -11,7 +11,7 @@ from cosrisk.engines.job import NettingSet
 from cosrisk.market.market import DAYS_PER_YEAR, SAME_TIME, Market
 from cosrisk.market.tenor import MAX_YEARS, model_time
 from cosrisk.numerics.arrays import FloatArray
-from cosrisk.valuation.today import present_values
+from cosrisk.products.present_value import forward_amounts, unit_values
 
 _SHORT_END = ("1W", "2W", "1M", "2M", "3M", "6M", "9M", *(f"{m}M" for m in range(12, 61, 6)))
 
@@ -49,7 +49,13 @@ def _largest_flows(sets: Sequence[NettingSet], market: Market, count: int) -> Fl
     for flows in (s.flows for s in sets):
         pay = np.concatenate([table.pay for table in flows.tables])
         currency = np.concatenate([table.currency for table in flows.tables])
-        value = np.concatenate([present_values(table, flows, market) for table in flows.tables])
+        value = np.concatenate(
+            [
+                forward_amounts(table, market, flows.curves)
+                * unit_values(table, market, flows.currencies)
+                for table in flows.tables
+            ]
+        )
         key = np.rint(pay / SAME_TIME).astype(np.int64) * len(flows.currencies) + currency
         _, first, pool = np.unique(key, return_index=True, return_inverse=True)
         times.append(pay[first])

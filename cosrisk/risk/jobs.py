@@ -11,8 +11,8 @@ from cosrisk.market.market import Market
 from cosrisk.models.parameters import Model
 from cosrisk.numerics.arrays import IntArray
 from cosrisk.products.book import Book
+from cosrisk.products.present_value import trade_values
 from cosrisk.risk.grid import Grid
-from cosrisk.valuation.today import trade_values
 
 Level = Literal["counterparty", "netting_set", "trade"]
 Hierarchy = dict[str, dict[str, list[int]]]  # counterparty, then netting set, to trades
