@@ -1,15 +1,16 @@
 """Which rows of a portfolio form each trade, and whom the trade is with."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from cosrisk.io.table_cells import Cells
-from cosrisk.io.table_column import Column, as_text
-from cosrisk.numerics.arrays import BoolArray, IntArray
+from cosrisk.io.table_column import Column
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.book import TextArray
 from cosrisk.products.catalogue import PRODUCTS
-from cosrisk.products.legs import TextArray
 
 DEFAULT_COUNTERPARTY = "default"
 PRODUCT_NAMES = np.array([product.name for product in PRODUCTS], dtype=object)
@@ -38,7 +39,7 @@ def read_trades(cells: Cells, netting_by: str, notes: list[str]) -> Trades:
     of_row, ids = _names(cells, "TradeId", True, notes)
     first = np.unique(of_row, return_index=True)[1]
     known = {product.name: code for code, product in enumerate(PRODUCTS)}
-    product = cells.parse("ProductType", lambda cell: cells.choice(cell, known), -1, np.int64)
+    product = cells.keywords("ProductType", known, required=True)
     _check_legs(cells, of_row, first, ids, product)
 
     def per_trade(name: str, required: bool) -> TextArray:
@@ -61,18 +62,33 @@ def read_trades(cells: Cells, netting_by: str, notes: list[str]) -> Trades:
     return Trades(of_row, first, ids, product[first], counterparty, netting_set)
 
 
+def read_book_values(cells: Cells, trades: Trades) -> FloatArray | None:
+    """A trade's value stands on one of its rows, or is the same on each."""
+    if "BookValue" not in cells.table:
+        return None
+    by_row = cells.numbers("BookValue", required=False)
+    values = np.full(trades.first_row.size, np.nan)
+    np.fmax.at(values, trades.of_row, by_row)
+    cause = "the trade's rows give different values"
+    remedy = "Give the whole trade's value, in the base currency, on one of its rows"
+    rows = np.flatnonzero(by_row < values[trades.of_row])
+    cells.table.faults.add(rows, "BookValue", cause, remedy)
+    return values
+
+
 def _names(cells: Cells, name: str, required: bool, notes: list[str]) -> tuple[IntArray, TextArray]:
     """Codes per row, and names. Spellings that differ in case or spacing alone are one name."""
-    codes, spellings = pd.factorize(cells.parse(name, as_text, "", object, required))
-    keys = np.array([" ".join(text.split()).casefold() for text in spellings], dtype=object)
-    merged = pd.factorize(keys)[0]
+    codes, spellings = pd.factorize(cells.texts(name, required))
+    keys = re.sub(r"[^\S\n]+", " ", "\n".join(spellings)).casefold().split("\n")
+    if len(set(keys)) == spellings.size:
+        return codes, spellings
+    merged = pd.factorize(np.array(keys, dtype=object))[0]
     names = spellings[np.unique(merged, return_index=True)[1]]
-    if names.size < spellings.size:
-        k = int(np.flatnonzero(names[merged] != spellings)[0])
-        notes.append(
-            f"{name}: names that differ only in letter case or spacing are taken as one, "
-            f"such as {spellings[k]!r} and {names[merged[k]]!r}"
-        )
+    k = int(np.flatnonzero(names[merged] != spellings)[0])
+    notes.append(
+        f"{name}: names that differ only in letter case or spacing are taken as one, "
+        f"such as {spellings[k]!r} and {names[merged[k]]!r}"
+    )
     return merged[codes], names
 
 

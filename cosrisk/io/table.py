@@ -17,10 +17,10 @@ import numpy as np
 
 from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io.read_options import DEFAULT_OPTIONS, ReadOptions
-from cosrisk.io.table_column import Column, ColumnBuilder, as_text, clean
+from cosrisk.io.table_body import read_body
+from cosrisk.io.table_column import Column, as_text, clean
 from cosrisk.io.table_source import (
     HEADER_SEARCH_ROWS,
-    MAX_CELLS,
     MAX_COLUMNS,
     MAX_FILE_BYTES,
     Source,
@@ -28,8 +28,6 @@ from cosrisk.io.table_source import (
 from cosrisk.io.table_text import text_sources
 from cosrisk.numerics.arrays import IntArray
 from cosrisk.products.faults import Faults
-
-_CHUNK_ROWS = 4096
 
 
 def key(text: str) -> str:
@@ -91,7 +89,7 @@ def read_table(path: Path, layout: Layout, options: ReadOptions = DEFAULT_OPTION
     sources = _sources(path, options.sheet)
     header = _choose([_find_header(source, names, layout) for source in sources], path)
     _check_header(header, layout)
-    return _read_body(header)
+    return _assemble(header)
 
 
 def _known_headers(layout: Layout, renames: Mapping[str, str]) -> dict[str, str]:
@@ -186,48 +184,30 @@ def _check_header(header: _Header, layout: Layout) -> None:
         raise InputError(problems)
 
 
-def _read_body(header: _Header) -> Table:
+def _assemble(header: _Header) -> Table:
     source, width = header.source, len(header.cells)
-    builders = {k: ColumnBuilder() for k, name in enumerate(header.names) if name}
-    lengths: list[int] = []
-    overlong: list[int] = []
-    while chunk := list(islice(header.rest, _CHUNK_ROWS)):
-        sizes = list(map(len, chunk))
-        if set(sizes) != {width}:
-            if source.delimiter:  # in a sheet, a note beside the table shifts nothing
-                spills = (k for k, row in enumerate(chunk) if any(map(clean, row[width:])))
-                overlong += [len(lengths) + k for k in spills]
-            chunk = [[*row[:width], *[""] * (width - len(row))] for row in chunk]
-        lengths += sizes
-        if len(lengths) * width > MAX_CELLS:
-            raise refuse(source.place, f"the table has more than {MAX_CELLS:,} cells", "Split it")
-        grid = np.array(chunk, dtype=object)
-        for k, builder in builders.items():
-            builder.extend(grid[:, k], typed=source.delimiter is None)
-    columns = {k: builder.finish() for k, builder in builders.items()}
-
-    blank, repeated = np.ones((2, len(lengths)), dtype=bool)
-    for k, column in columns.items():
+    names = {k: name for k, name in enumerate(header.names) if name}
+    body = read_body(source, header.number, header.rest, width, list(names))
+    blank, repeated = np.ones((2, body.size), dtype=bool)
+    for k, column in body.columns.items():
         blank &= column.blank
         if repeated.any():  # exports that were joined repeat the header
             repeated &= column.equals(header.cells[k])
-    blank[overlong] = False
+    blank[body.overlong] = False
     kept = np.flatnonzero(~blank & ~repeated)
     table = Table(
         source,
-        {str(header.names[k]): column.take(kept) for k, column in columns.items()},
-        {str(header.names[k]): header.cells[k] for k in columns},
-        tuple(cell for k, cell in enumerate(header.cells) if cell and k not in columns),
+        {name: body.columns[k].take(kept) for k, name in names.items()},
+        {name: header.cells[k] for k, name in names.items()},
+        tuple(cell for k, cell in enumerate(header.cells) if cell and k not in names),
         kept + header.number + 1,
     )
-    _check_widths(table, np.array(lengths, dtype=int)[kept], np.isin(kept, overlong), width)
-    return table
-
-
-def _check_widths(table: Table, lengths: IntArray, overlong: np.ndarray, width: int) -> None:
-    cause = f"the row has more cells than the header's {width}"
-    remedy = f"Put quotation marks around any value that holds {table.source.delimiter!r}"
-    table.faults.add(np.flatnonzero(overlong), None, cause, remedy)
-    if table.source.open_ended and len(table) > 1 and lengths[-1] < min(width, lengths[:-1].min()):
+    if body.cut_off and not blank[-1] and not repeated[-1]:
         cause = "the file ends in the middle of this row"
         raise refuse(table.locate(len(table) - 1), cause, "Export or copy the file again")
+    if body.overlong:  # the cells have shifted, so nothing else in such a row is worth checking
+        cause = f"the row has more cells than the header's {width}"
+        remedy = f"Put quotation marks around any value that holds {source.delimiter!r}"
+        table.faults.add(np.flatnonzero(np.isin(kept, body.overlong)), None, cause, remedy)
+        table.faults.raise_if_any()
+    return table

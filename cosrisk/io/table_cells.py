@@ -33,6 +33,7 @@ _FLAGS = {
     **dict.fromkeys(("TRUE", "yes", "1", "y", "t", "wahr", "vrai"), 1),
     **dict.fromkeys(("FALSE", "no", "0", "n", "f", "falsch", "faux"), 0),
 }
+_PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,30}+(?:\.[0-9]*+)?+(?:\n(?!\Z)|\Z))++")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d*|[+-]?\d{1,7}")
 
 
@@ -86,13 +87,19 @@ class Cells:
         rows = np.flatnonzero(empty[column.codes] & wanted & required)
         cause = "the cell is blank" if name in self.table else "the file has no such column"
         self.table.faults.add(rows, name, cause, f"Enter this row's {name}")
-        values = np.array([*parsed, blank], dtype=dtype)
+        values = np.fromiter([*parsed, blank], dtype, len(parsed) + 1)
         return values[np.where(wanted, column.codes, -1)]
 
     def texts(self, name: str, required: bool | BoolArray = True) -> NDArray[np.object_]:
+        column = self.table[name]
+        if column.joined() is not None and "" not in column.values:
+            return np.array(column.values, dtype=object)[column.codes]
         return self.parse(name, as_text, "", object, required)
 
     def numbers(self, name: str, required: bool | BoolArray = True) -> FloatArray:
+        column = self.table[name]
+        if self._mark == "point" and _PLAIN_NUMBERS.fullmatch(column.joined() or ""):
+            return np.array(column.values, dtype=float)[column.codes]  # most notionals differ
         return self.parse(name, self.number, math.nan, float, required)
 
     def rates(self, name: str, required: bool | BoolArray = True) -> FloatArray:
@@ -105,6 +112,15 @@ class Cells:
     def flags(self, name: str, required: bool | BoolArray = True) -> NDArray[np.int64]:
         """1 for true and 0 for false."""
         return self.parse(name, self.flag, -1, np.int64, required)
+
+    def keywords(
+        self,
+        name: str,
+        choices: Mapping[str, int],
+        where: bool | BoolArray = True,
+        required: bool | BoolArray = False,
+    ) -> NDArray[np.int64]:
+        return self.parse(name, lambda c: self.choice(c, choices), -1, np.int64, required, where)
 
     def number(self, cell: Cell) -> float:
         if isinstance(cell, float):
@@ -150,8 +166,14 @@ class Cells:
             raise BadCell(f"{quote(cell)} is not a date", "Write it as 2027-04-03")
         return value
 
-    def flag(self, cell: Cell) -> int:
-        return self.choice(cell, _FLAGS, "TRUE or FALSE")
+    def count(self, cell: Cell) -> int:
+        value = self.number(cell)
+        if not (value.is_integer() and 0 <= value < 1e9):
+            raise BadCell(f"{quote(cell)} is not a count", "Enter a whole number, from 0 up")
+        return int(value)
+
+    def flag(self, cell: Cell, shown: str = "TRUE or FALSE") -> int:
+        return self.choice(cell, _FLAGS, shown)
 
     def choice(self, cell: Cell, choices: Mapping[str, int], shown: str | None = None) -> int:
         """The code of a keyword, in any letter case and spacing."""
@@ -163,7 +185,9 @@ class Cells:
                 return code
         near = get_close_matches(text, choices, n=1)
         cause = f"{quote(cell)} is not known" + (f" (the nearest is {near[0]})" if near else "")
-        raise BadCell(cause, f"Use {shown or 'one of ' + ', '.join(choices)}")
+        first_words = {code: word for word, code in reversed(list(choices.items()))}
+        listed = ", ".join(word for word, code in choices.items() if first_words[code] == word)
+        raise BadCell(cause, f"Use {shown or 'one of ' + listed}")
 
     def _serial(self, value: float) -> date:
         if not 1 <= value < 1e6:

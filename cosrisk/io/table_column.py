@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,11 +23,22 @@ class Column:
     codes: IntArray  # per row: position in `values`
     values: list[Cell]
 
+    @classmethod
+    def of(cls, cells: NDArray[np.object_]) -> "Column":
+        codes, values = pd.factorize(cells)
+        return cls(codes, _clean_all(values.tolist()))
+
     def cell(self, row: int) -> Cell:
         return self.values[int(self.codes[row])]
 
     def equals(self, text: str) -> BoolArray:
+        if text not in self.values:
+            return np.zeros(self.codes.size, dtype=bool)
         return np.array([value == text for value in self.values], dtype=bool)[self.codes]
+
+    def joined(self) -> str | None:
+        """The values, one to a line, if all are text. Checks on this are quick."""
+        return _joined(self.values)
 
     @property
     def blank(self) -> BoolArray:
@@ -51,23 +63,23 @@ class ColumnBuilder:
         self._count = 0
 
     def extend(self, cells: NDArray[np.object_], typed: bool) -> None:
-        if typed and not {bool, Percentage}.isdisjoint(map(type, cells)):
+        if typed and (not {bool, Percentage}.isdisjoint(map(type, cells)) or pd.isna(cells).any()):
             cells = np.array([_distinct(cell) for cell in cells], dtype=object)
-        codes, values = pd.factorize(cells, use_na_sentinel=not typed)
+        codes, values = pd.factorize(cells)
         self._codes.append(codes + self._count)
         self._values.append(values)
         self._count += values.size
 
     def finish(self) -> Column:
-        codes, values = pd.factorize(np.concatenate(self._values), use_na_sentinel=False)
-        return Column(codes[np.concatenate(self._codes)], list(map(clean, values.tolist())))
+        distinct = Column.of(np.concatenate(self._values))
+        return Column(distinct.codes[np.concatenate(self._codes)], distinct.values)
 
 
 def _distinct(cell: object) -> object:
-    """To a hash table, TRUE is 1 and 50% is 0.5. These forms keep them apart."""
+    """To a hash table, TRUE is 1, 50% is 0.5 and NaN is missing. These forms keep them."""
     if isinstance(cell, Percentage):
         return _Shown(cell)
-    return str(cell).upper() if isinstance(cell, bool) else cell
+    return str(cell).upper() if isinstance(cell, bool) or cell != cell else cell
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +87,19 @@ class _Shown:
     """A percentage, wrapped so that it is not equal to the plain number."""
 
     value: Percentage
+
+
+def _joined(values: list[Any]) -> str | None:
+    try:
+        return "\n".join(values)
+    except TypeError:
+        return None
+
+
+def _clean_all(values: list[Any]) -> list[Cell]:
+    text = _joined(values)
+    plain = text and text.isascii() and "\r" not in text and text.count("\n") == len(values) - 1
+    return list(map(str.strip if plain else clean, values))
 
 
 def clean(cell: object) -> Cell:

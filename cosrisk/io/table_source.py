@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+from numpy.typing import NDArray
+
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
 MAX_ROWS = 5_000_000
@@ -34,6 +37,8 @@ class Source:
     place: str
     rows: Callable[[], Iterator[Sequence[object]]]  # from row 1, blank rows included
     delimiter: str | None = None  # None for a sheet
+    # A quicker way to the columns below a header (its row, its width); it gives None if unsure.
+    grid: Callable[[int, int], list[NDArray[np.object_]] | None] | None = None
     sheet: str | None = None
     hidden: bool = False
     open_ended: bool = False  # text with no line break at its end

@@ -1,29 +1,81 @@
 """What a product is given to check and resolve its legs."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 
-from cosrisk.market.market import Market
-from cosrisk.numerics.arrays import BoolArray, IntArray
+from cosrisk.market.calendars import EPOCH, Calendars
+from cosrisk.market.indices import Index, index_name
+from cosrisk.market.market import DAYS_PER_YEAR, Market
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
 from cosrisk.products.faults import Faults
 from cosrisk.products.legs import Legs
+from cosrisk.products.present_value import forward_growth
 
 
 @dataclass(eq=False)
 class Context:
     market: Market
     currencies: tuple[str, ...]
-    indices: tuple[tuple[str, str], ...]  # (name, currency)
+    indices: tuple[Index, ...]
+    calendar_names: tuple[str, ...]
     faults: Faults
     notes: Counter[str] = field(default_factory=Counter)  # a warning, and its number of legs
+
+    def reject(self, legs: Legs, bad: BoolArray, column: str, cause: str, remedy: str) -> None:
+        names = legs.trade_id[bad]
+        self.faults.add(legs.row[bad], column, lambda k: f"trade {names[k]!r} {cause}", remedy)
+
+    def note(self, legs: BoolArray, text: str) -> None:
+        if legs.any():
+            self.notes[text] += int(legs.sum())
+
+    @cached_property
+    def calendars(self) -> Calendars:
+        return Calendars(self.calendar_names)
+
+    @property
+    def today(self) -> int:
+        """Days from 1970-01-01. Only dated legs ask, and they are refused without `as_of`."""
+        assert self.market.as_of is not None
+        return (self.market.as_of - EPOCH).days
+
+    def days(self, years: FloatArray) -> IntArray:
+        return np.rint(years * DAYS_PER_YEAR).astype(np.int64) + self.today
+
+    def years(self, days: IntArray) -> FloatArray:
+        return (days - self.today) / DAYS_PER_YEAR
+
+    def growth(self, curve: IntArray, start: FloatArray, end: FloatArray) -> FloatArray:
+        return forward_growth(self.market, self.curves, curve, start, end)
+
+    def _market_key(self, index: Index, keys: Iterable[str]) -> str | None:
+        """The market may put the currency before the name: USD_SOFR is SOFR.
+
+        A name that the book uses in several currencies, such as IBOR, must have it.
+        """
+        spelled = {index_name(key): key for key in keys}
+        bare = index.name.removeprefix(index.currency + "_")
+        shared = any(i.name == index.name and i.currency != index.currency for i in self.indices)
+        names = [f"{index.currency}_{bare}"] if shared else [index.name, f"{index.currency}_{bare}"]
+        if bare[:1].isalpha() and not shared and index.overnight:
+            names.append(bare)
+        return next((spelled[name] for name in names if name in spelled), None)
 
     @cached_property
     def projections(self) -> list[str]:
         """Per index: its own curve if the market has one, or else its currency's."""
-        return [name if name in self.market.curves else ccy for name, ccy in self.indices]
+        return [self._market_key(i, self.market.curves) or i.currency for i in self.indices]
+
+    @cached_property
+    def fixings(self) -> list[Mapping[date, float]]:
+        """Per index."""
+        keys = (self._market_key(index, self.market.fixings) for index in self.indices)
+        return [self.market.fixings[key] if key else {} for key in keys]
 
     @cached_property
     def curves(self) -> tuple[str, ...]:
@@ -33,10 +85,7 @@ class Context:
     def index_curve(self) -> IntArray:
         return np.array([self.curves.index(name) for name in self.projections], dtype=np.int64)
 
-    def reject(self, legs: Legs, bad: BoolArray, column: str, cause: str, remedy: str) -> None:
-        names = legs.trade_id[bad]
-        self.faults.add(legs.row[bad], column, lambda k: f"trade {names[k]!r} {cause}", remedy)
-
-    def note(self, legs: BoolArray, text: str) -> None:
-        if legs.any():
-            self.notes[text] += int(legs.sum())
+    @cached_property
+    def overnight(self) -> BoolArray:
+        """Per index, with one more entry for the code -1."""
+        return np.array([*(index.overnight for index in self.indices), False])

@@ -2,37 +2,72 @@
 
 import numpy as np
 
-from cosrisk.market.market import SAME_TIME
+from cosrisk.numerics.arrays import BoolArray, FloatArray
+from cosrisk.products import observations
 from cosrisk.products.context import Context
 from cosrisk.products.flows import Coupons
 from cosrisk.products.legs import Legs
 from cosrisk.products.lines import Lines, Periods, payments
+from cosrisk.products.observations import Observations
 
 
 def coupon_lines(legs: Legs, periods: Periods, context: Context) -> list[Lines]:
     periods = periods.unpaid()
-    floating = legs.floating[periods.leg]
-    return [
-        _fixed(legs, periods.take(np.flatnonzero(~floating))),
-        _floating(legs, periods.take(np.flatnonzero(floating)), context),
-    ]
+
+    def of(chosen: BoolArray) -> Periods:
+        return periods.take(np.flatnonzero(chosen[periods.leg]))
+
+    lines = [_fixed(legs, of(~legs.floating))]
+    overnight = context.overnight[legs.index]
+    for chosen, observe in (
+        (legs.floating & ~overnight, observations.of_term_rates),
+        (overnight, observations.of_overnight_rates),
+    ):
+        if chosen.any():
+            p = of(chosen)
+            seen = (observe if legs.dated.any() else observations.in_year_fractions)(
+                legs, p, context
+            )
+            lines.append(_floating(legs, p, seen, context))
+    return lines
 
 
 def _fixed(legs: Legs, p: Periods) -> Lines:
-    amount = p.notional * legs.rate[p.leg] * p.accrual
-    return Lines("fixed", legs.row[p.leg], payments(legs, p.leg, p.pay, amount), periods=p)
+    rate = legs.rate[p.leg]
+    known = payments(legs, p.leg, p.pay, p.notional * rate * p.accrual)
+    return Lines("fixed", legs.row[p.leg], known, periods=p, rate=rate)
 
 
-def _floating(legs: Legs, p: Periods, context: Context) -> Lines:
-    running = np.isin(np.arange(len(legs)), p.leg[p.start < -SAME_TIME])
-    cause = "has a floating period that began before time 0, whose fixing has no date"
-    context.reject(legs, running, "StartDate", cause, "Give the trade in dates, with its fixing")
-    spread = np.nan_to_num(legs.spread)[p.leg]
-    known = payments(legs, p.leg, p.pay, p.notional * (spread * p.accrual - 1.0))
-    start = np.maximum(p.start, 0.0)
-    curve = context.index_curve[legs.index[p.leg]]
-    compounded = np.zeros(start.size, dtype=bool)
+def _floating(legs: Legs, p: Periods, seen: Observations, context: Context) -> Lines:
+    """N tau (L + s), with L = (accrued G - 1) / span."""
+    weight = p.notional * (p.accrual / seen.span)
+    certain = p.notional * p.accrual * legs.spread[p.leg] - weight
+    return growth_lines("floating", legs, p, seen, certain, weight * seen.accrued, context)
+
+
+def growth_lines(
+    kind: str,
+    legs: Legs,
+    p: Periods,
+    seen: Observations,
+    certain: FloatArray,
+    weight: FloatArray,
+    context: Context,
+) -> Lines:
+    """Flows of `certain` + `weight` G."""
+    known = payments(legs, p.leg, p.pay, certain + weight * seen.known)
+    index = legs.index[p.leg]
     unknown = Coupons(
-        known.trade, known.currency, p.pay, p.notional, curve, start, start, p.end, compounded
+        known.trade,
+        known.currency,
+        p.pay,
+        weight,
+        context.index_curve[index],
+        seen.fixing,
+        seen.start,
+        seen.end,
+        context.overnight[index],
     )
-    return Lines("floating", legs.row[p.leg], known, unknown, p, start)
+    is_open = ~seen.known
+    unknown = unknown if is_open.all() else unknown.take(is_open)
+    return Lines(kind, legs.row[p.leg], known, unknown, is_open, p, seen.fixing)

@@ -21,12 +21,19 @@ class Faults:
     rows: list[IntArray] = field(default_factory=list)
     _problems: list[tuple[int, Problem]] = field(default_factory=list)
 
-    def add(self, rows: IntArray, column: str | None, cause: Wording, remedy: Wording) -> None:
-        """Record one kind of fault, found in any number of rows."""
+    def add(
+        self,
+        rows: IntArray,
+        column: str | None,
+        cause: Wording,
+        remedy: Wording,
+        once: bool = False,
+    ) -> None:
+        """Record one kind of fault, found in any number of rows. `once` shows only the first."""
         if rows.size == 0:
             return
         self.rows.append(rows)
-        for k, row in enumerate(rows[: LISTED_ROWS + 1].tolist()):
+        for k, row in enumerate(rows[: 1 if once else LISTED_ROWS + 1].tolist()):
             why = cause if isinstance(cause, str) else cause(k)
             if k == LISTED_ROWS and rows.size > k + 1:
                 why += f" (and the like in {rows.size - k - 1:,} later rows)"

@@ -32,11 +32,11 @@ class Columns:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """The rows of all the parts, in order. No parts give an empty table."""
-        dtypes = {IntArray: np.int64, FloatArray: np.float64, BoolArray: np.bool_}
+        dtypes: dict[object, type] = {IntArray: np.int64, FloatArray: float, BoolArray: bool}
         columns = {
             f.name: np.concatenate(
                 [np.empty(0, dtypes[f.type]), *(getattr(p, f.name) for p in parts)]
-            )  # type: ignore[index]
+            )
             for f in fields(cls)
         }
         return cls(**columns)

@@ -1,22 +1,38 @@
 """Trades as booked: one entry per leg."""
 
 from dataclasses import dataclass, fields, replace
+from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.book import TextArray
 
-TextArray = NDArray[np.object_]
-MAX_PERIODS = 10_000  # per leg
+
+class Stub(IntEnum):
+    SHORT_FRONT = 0
+    LONG_FRONT = 1
+    SHORT_BACK = 2
+    LONG_BACK = 3
+
+
+class Exchange(IntEnum):
+    """Which notionals change hands. FINAL includes the repayments of an amortising leg."""
+
+    NONE = 0
+    INITIAL = 1
+    FINAL = 2
+    BOTH = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Legs:
     """Each field is an array. A trade's legs are adjacent, and trades are in the book's order.
 
-    Where the file left a term out, a number is NaN, a code is -1, and text is empty.
+    Where the file left a term out, a number is NaN and a code is -1; a spread or an amortisation
+    is 0. The legs that a product is given are all dated, or all in year fractions.
     """
 
     row: IntArray  # position in the file's table
@@ -35,6 +51,25 @@ class Legs:
     end: FloatArray
     frequency: FloatArray  # months; 0 is one period
     schedule_dates: FloatArray  # NumberOfCoupons
+    amortisation: FloatArray  # the fall in the notional after each period
+    notionals: NDArray[np.object_]  # a tuple with one per period; () if not given
+    exchange: IntArray  # `Exchange`
+    settle_at_start: BoolArray
+    settlement: IntArray  # the currency that a non-deliverable amount is paid in
+    fixing: FloatArray  # when such an amount is converted
+
+    # Dated legs only. Their defaults are filled in.
+    calendar: IntArray  # position in `Context.calendar_names`
+    roll: IntArray  # `Roll`, of the schedule
+    pay_roll: IntArray
+    day_count: IntArray  # `DayCount`
+    stub: IntArray  # `Stub`
+    end_of_month: BoolArray
+    fixing_lag: IntArray  # business days
+    pay_lag: IntArray
+    index_calendar: IntArray
+    index_day_count: IntArray
+    spot_lag: IntArray
 
     def __len__(self) -> int:
         return self.row.size

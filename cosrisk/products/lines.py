@@ -39,8 +39,10 @@ class Lines:
     row: IntArray  # the leg's position in the file's table
     known: Payments
     unknown: Coupons | FxSettlements | None = None
+    is_open: BoolArray | None = None  # the flows that `unknown` holds
     periods: Periods | None = None
     fixing: FloatArray | None = None
+    rate: FloatArray | None = None  # if it is not the amount over notional times accrual
 
 
 def payments(legs: Legs, leg: IntArray, pay: FloatArray, amount: FloatArray) -> Payments:

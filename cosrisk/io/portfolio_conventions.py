@@ -1,0 +1,142 @@
+"""The calendars, day counts and lags of dated legs: as the file gives them, or the currency's."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosrisk.io import portfolio_layout as words
+from cosrisk.io.table_cells import Cells
+from cosrisk.io.table_column import as_text
+from cosrisk.io.table_numbers import BadCell, quote
+from cosrisk.io.table_source import Cell
+from cosrisk.market.calendars import CALENDARS, Roll, calendar_name
+from cosrisk.market.indices import RATE_CONVENTIONS, Index
+from cosrisk.numerics.arrays import BoolArray, IntArray
+from cosrisk.products.catalogue import PRODUCTS
+from cosrisk.products.legs import Stub
+
+MAX_LAG = 30  # business days
+MAX_CALENDARS = 500  # distinct joint calendars
+FX_FIXING_LAG = 2
+_FIELDS = (
+    *("calendar", "roll", "pay_roll", "day_count", "stub", "fixing_lag", "pay_lag"),
+    *("index_calendar", "index_day_count", "spot_lag"),
+)
+Arrays = dict[str, NDArray[Any]]
+
+
+def read_conventions(
+    cells: Cells,
+    legs: Mapping[str, NDArray[Any]],
+    currencies: Sequence[str],
+    indices: Sequence[Index],
+) -> tuple[Arrays, tuple[str, ...]]:
+    """The dated fields of `Legs`, and the names of the calendars that they refer to."""
+    dated = legs["dated"] & (legs["currency"] >= 0) & (legs["product"] >= 0)
+    if not dated.any():
+        unset = np.full(dated.size, -1, dtype=np.int8)
+        return dict.fromkeys(_FIELDS, unset) | {"end_of_month": dated}, ()
+    partner = _partners(legs["trade"])
+    names: dict[str, int] = {}
+    arrays = _rates(cells, legs, dated, partner, currencies, indices)
+    arrays |= _calendars(cells, legs, dated, partner, currencies, indices, names)
+    roll = cells.keywords("BusinessDayConvention", words.ROLLS, dated)
+    arrays["roll"] = _or(roll, Roll.MODIFIED_FOLLOWING)
+    arrays["pay_roll"] = _or(
+        cells.keywords("PaymentConvention", words.ROLLS, dated), arrays["roll"]
+    )
+    arrays["stub"] = _or(cells.keywords("Stub", words.STUBS, dated), Stub.SHORT_FRONT)
+    arrays["end_of_month"] = cells.parse("EndOfMonth", cells.flag, 0, bool, False, dated)
+    arrays["pay_lag"] = _or(_lags(cells, "PaymentLag", dated, False), 0)
+    return arrays, tuple(names)
+
+
+def _or(given: IntArray, default: IntArray | int) -> IntArray:
+    return np.where(given < 0, default, given)
+
+
+def _partners(trade: IntArray) -> IntArray:
+    """Per row: the row of the trade's other leg, or its own."""
+    rows = np.arange(trade.size)
+    first, last = np.empty((2, trade.max() + 1), dtype=np.int64)
+    first[trade[::-1]], last[trade] = rows[::-1], rows
+    other: IntArray = first[trade] + last[trade] - rows
+    return np.where(np.bincount(trade)[trade] == 2, other, rows)
+
+
+def _lags(cells: Cells, name: str, where: BoolArray, required: bool | BoolArray) -> IntArray:
+    def read(cell: Cell) -> int:
+        days = cells.count(as_text(cell).rstrip("BbDd ") or cell)
+        if days > MAX_LAG:
+            raise BadCell(f"{days} days is too long a lag", f"Enter 0 to {MAX_LAG} business days")
+        return days
+
+    return cells.parse(name, read, -1, np.int64, required, where)
+
+
+def _rates(
+    cells: Cells,
+    legs: Mapping[str, NDArray[Any]],
+    dated: BoolArray,
+    partner: IntArray,
+    currencies: Sequence[str],
+    indices: Sequence[Index],
+) -> Arrays:
+    """A currency with no conventions of ours must state them, and its index follows the leg."""
+    known = [RATE_CONVENTIONS.get(name) for name in currencies]
+    table = np.array([(c.money_market, c.fixed_leg, c.spot_lag) if c else (-1,) * 3 for c in known])
+    money_market, fixed_leg, spot_lag = table[legs["currency"]].T
+    accrues, as_floating = np.array([(p.accrues, p.money_market) for p in PRODUCTS])[
+        legs["product"]
+    ].T
+    overnight = np.array([*(index.overnight for index in indices), False])[legs["index"]]
+    term = legs["floating"] & ~overnight
+    like_index = legs["floating"] | as_floating | overnight[partner]
+
+    day_count = cells.keywords("DayCount", words.DAY_COUNTS, dated & accrues, money_market < 0)
+    day_count = _or(day_count, np.where(like_index, money_market, fixed_leg))
+    lag = _lags(cells, "FixingLag", dated, term & (spot_lag < 0))
+    lag = np.where(accrues, lag, np.maximum(lag, lag[partner]))  # an NDF has one fixing
+    lag = _or(lag, np.select([term, accrues], [spot_lag, 0], FX_FIXING_LAG))
+    return {
+        "day_count": day_count,
+        "index_day_count": _or(money_market, day_count),
+        "fixing_lag": lag,
+        "spot_lag": _or(spot_lag, lag),
+    }
+
+
+def _calendars(
+    cells: Cells,
+    legs: Mapping[str, NDArray[Any]],
+    dated: BoolArray,
+    partner: IntArray,
+    currencies: Sequence[str],
+    indices: Sequence[Index],
+    names: dict[str, int],
+) -> Arrays:
+    """The default joins the calendars of the trade's currencies."""
+
+    def code(name: str | None) -> int:
+        return -1 if name is None else names.setdefault(name, len(names))
+
+    def read(cell: Cell) -> int:
+        name = calendar_name(as_text(cell))
+        if name is None:
+            remedy = f"Use a currency or one of {', '.join(CALENDARS)}; join several with +"
+            raise BadCell(f"{quote(cell)} is not a known calendar", remedy)
+        if name not in names and len(names) >= MAX_CALENDARS:
+            raise BadCell(f"the file has over {MAX_CALENDARS} distinct calendars", "Split it")
+        return code(name)
+
+    currency, size = legs["currency"], len(currencies)
+    pairs, inverse = np.unique(
+        currency * size + _or(currency[partner], currency), return_inverse=True
+    )
+    joint = [f"{currencies[pair // size]}+{currencies[pair % size]}" for pair in pairs.tolist()]
+    default = np.array([code(calendar_name(name)) for name in joint])[inverse]
+    calendar = _or(cells.parse("Calendar", read, -1, np.int64, default < 0, dated), default)
+    fixes_on = np.array([*(code(index.calendar) for index in indices), -1])[legs["index"]]
+    return {"calendar": calendar, "index_calendar": _or(fixes_on, calendar)}

@@ -1,0 +1,227 @@
+"""The rows of a portfolio as legs."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cosrisk.io import portfolio_layout as words
+from cosrisk.io.portfolio_conventions import read_conventions
+from cosrisk.io.portfolio_trades import Trades
+from cosrisk.io.table import key
+from cosrisk.io.table_cells import Cells
+from cosrisk.io.table_column import as_text
+from cosrisk.io.table_numbers import BadCell, quote, split_unit
+from cosrisk.io.table_source import Cell, Percentage
+from cosrisk.market.indices import Index, implied_currencies, index_name, parse_index
+from cosrisk.market.market import DAYS_PER_YEAR, Market
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.catalogue import PRODUCTS
+from cosrisk.products.checks import MAX_NOTIONAL
+from cosrisk.products.context import Context
+from cosrisk.products.legs import Exchange, Legs
+
+_LARGEST_BARE_SPREAD = 0.05
+_TENOR = re.compile(r"(\d{1,3}) ?(?:(m)(?:onths?)?|y(?:ears?)?)", re.IGNORECASE)
+
+
+def read_legs(cells: Cells, trades: Trades, market: Market) -> tuple[Legs, Context]:
+    """Faults go to the table. The legs come in the order of their trades."""
+    reader = _Reader(cells, market)
+    product = trades.product[trades.of_row]
+    accrues = np.array([*(p.accrues for p in PRODUCTS), False])[product]
+    columns: dict[str, NDArray[Any]] = {
+        "row": np.arange(product.size),
+        "trade": trades.of_row,
+        "trade_id": trades.trade_id[trades.of_row],
+        "product": product,
+        "sign": cells.parse("PayOrReceive", reader.side, 0, float),
+        "currency": cells.parse("Ccy", reader.currency, -1, np.int64),
+        "settlement": cells.parse("SettlementCcy", reader.currency, -1, np.int64, False),
+        "settle_at_start": cells.keywords("SettleAt", words.SETTLE_AT) == 1,
+        **reader.notionals(),
+        **reader.times(accrues),
+    }
+    columns |= reader.coupons(product, accrues, columns["currency"])
+    currencies, indices = tuple(reader.currencies), tuple(reader.indices)
+    conventions, calendars = read_conventions(cells, columns, currencies, indices)
+    legs = Legs(**columns, **conventions)
+    if (np.diff(legs.trade) < 0).any():
+        legs = legs.take(np.argsort(legs.trade, kind="stable"))
+    context = Context(market, currencies, indices, calendars, cells.table.faults)
+    for name in words.DATED_ONLY:
+        if name in cells.table:
+            unused = ~cells.table[name].blank & ~columns["dated"]
+            context.note(unused, f"{name} is not used by trades in year fractions")
+    return legs, context
+
+
+@dataclass(eq=False)
+class _Reader:
+    cells: Cells
+    market: Market
+    currencies: dict[str, int] = field(default_factory=dict)
+    indices: list[Index] = field(default_factory=list)
+
+    def side(self, cell: Cell) -> int:
+        return self.cells.choice(cell, words.SIDES, "1 or receive, or -1 or pay")
+
+    def currency(self, cell: Cell) -> int:
+        name, market = as_text(cell).upper(), self.market
+        if not re.fullmatch("[A-Z]{3}", name):
+            raise BadCell(f"{quote(cell)} is not a currency", "Use its code, such as USD")
+        lacks = [] if name in market.curves else [f"no curve for {name}"]
+        lacks += [] if name in market.spots else [f"no FX rate for {name}{market.base_currency}"]
+        if lacks:
+            remedy = "Add the currency's curve and FX rate to the --market file, or correct Ccy"
+            raise BadCell(f"the market has {' and '.join(lacks)}", remedy)
+        return self.currencies.setdefault(name, len(self.currencies))
+
+    def notionals(self) -> dict[str, NDArray[Any]]:
+        cells = self.cells
+        notional = cells.numbers("Notional")
+        kind = [("amount", float), ("share", float)]
+        fall = cells.parse("Amortisation", self._amortisation, (0.0, 0.0), kind, False)
+        return {
+            "notional": notional,
+            "amortisation": fall["amount"] + fall["share"] * np.nan_to_num(notional),
+            "notionals": cells.parse("NotionalSchedule", self._schedule, (), object, False),
+            "exchange": cells.parse("NotionalExchange", self._exchange, -1, np.int64, False),
+        }
+
+    def _amortisation(self, cell: Cell) -> tuple[float, float]:
+        share = isinstance(cell, Percentage) or (isinstance(cell, str) and split_unit(cell)[1])
+        if share:
+            return 0.0, self.cells.rate(cell)
+        amount = self.cells.number(cell)
+        if 0 < abs(amount) < 1 or abs(amount) > MAX_NOTIONAL:
+            cause = f"{amount:g} is not a plausible amount"
+            raise BadCell(cause, "Enter an amount, or a share of the notional such as 5%")
+        return amount, 0.0
+
+    def _schedule(self, cell: Cell) -> tuple[float, ...]:
+        text = as_text(cell)
+        parts = re.split("[;|]", text) if re.search("[;|]", text) else text.split()
+        values = tuple(self.cells.number(part.strip()) for part in parts if part.strip())
+        if not values or not 0 <= min(values) <= max(values) <= MAX_NOTIONAL:
+            raise BadCell(f"{quote(cell)} is not a list of notionals", "Enter sizes, from 0 up")
+        return values
+
+    def _exchange(self, cell: Cell) -> int:
+        if key(as_text(cell)) in words.EXCHANGES:
+            return words.EXCHANGES[key(as_text(cell))]
+        shown = "both, initial, final or none"
+        return Exchange.BOTH if self.cells.flag(cell, shown) else Exchange.NONE
+
+    def times(self, accrues: BoolArray) -> dict[str, NDArray[Any]]:
+        end, dated = self._time("Maturity", True)
+        times: dict[str, NDArray[Any]] = {"end": end, "dated": dated}
+        faults = self.cells.table.faults
+        for field_name, name, required in (
+            ("start", "StartDate", accrues),
+            ("fixing", "FixingDate", False),
+        ):
+            times[field_name], is_date = self._time(name, required)
+            mixed = (is_date != dated) & ~np.isnan(times[field_name] + end)
+            mixed &= accrues | (name != "StartDate")
+            cause = f"one of {name} and Maturity is a date, and the other a number of years"
+            faults.add(np.flatnonzero(mixed), name, cause, "Use dates for both, or years for both")
+            times[field_name][is_date != dated] = np.nan
+        if self.market.as_of is None and dated.any():
+            cause = "the portfolio holds dates, but the market has no as_of"
+            remedy = "Give a --market file with as_of, the date of its quotes"
+            faults.add(np.flatnonzero(dated), "Maturity", cause, remedy, once=True)
+        return times
+
+    def _time(self, name: str, required: bool | BoolArray) -> tuple[FloatArray, BoolArray]:
+        """Model years, and whether the cell was a date."""
+        today = self.market.as_of or date(2000, 1, 1)  # without as_of, any date is a fault
+
+        def read(cell: Cell) -> tuple[float, bool]:
+            time = self.cells.time(cell)
+            if isinstance(time, date):
+                return (time - today).days / DAYS_PER_YEAR, True
+            return time, False
+
+        kind = [("years", float), ("dated", bool)]
+        values = self.cells.parse(name, read, (math.nan, False), kind, required)
+        return values["years"].copy(), values["dated"].copy()
+
+    def coupons(
+        self, product: IntArray, accrues: BoolArray, currency: IntArray
+    ) -> dict[str, NDArray[Any]]:
+        cells = self.cells
+        fixed = cells.parse("IsFixed", self._is_fixed, -1, np.int64, True, accrues)
+        rated = (fixed == 1) | (~accrues & (product >= 0))
+        names = cells.parse("Coupon", self._index_name, "", object, True, fixed == 0)
+        return {
+            "floating": fixed == 0,
+            "rate": cells.parse("Coupon", self._rate, math.nan, float, accrues, rated),
+            "index": self._index_codes(names, currency),
+            "spread": cells.parse("Spread", self._spread, 0.0, float, False),
+            "frequency": cells.parse(
+                "CouponFrequency", self._months, math.nan, float, False, accrues
+            ),
+            "schedule_dates": cells.parse(
+                "NumberOfCoupons", cells.count, math.nan, float, False, accrues
+            ),
+        }
+
+    def _is_fixed(self, cell: Cell) -> int:
+        kinds = {"fixed": 1, "float": 0, "floating": 0}
+        word = key(as_text(cell))
+        return kinds[word] if word in kinds else self.cells.flag(cell)
+
+    def _rate(self, cell: Cell) -> float:
+        if isinstance(cell, str) and cell[0].isalpha() and parse_index(index_name(cell), ""):
+            cause = f"{quote(cell)} is an index, but the leg is fixed"
+            raise BadCell(cause, "Enter a rate, or correct IsFixed")
+        return self.cells.rate(cell)
+
+    def _spread(self, cell: Cell) -> float:
+        return self.cells.rate(cell, _LARGEST_BARE_SPREAD)
+
+    def _months(self, cell: Cell) -> float:
+        text = as_text(cell)
+        if tenor := _TENOR.fullmatch(text):
+            return int(tenor[1]) * (1 if tenor[2] else 12)
+        if key(text) in words.FREQUENCIES:
+            return words.FREQUENCIES[key(text)]
+        if not 0 <= (months := self.cells.number(cell)) <= 1200:
+            raise BadCell(
+                f"{months:g} months is not a frequency", "Enter the months between coupons"
+            )
+        return months
+
+    def _index_name(self, cell: Cell) -> str:
+        name = index_name(as_text(cell))
+        if not name.isprintable() or parse_index(name, "") is None:
+            remedy = (
+                "Name a term rate of up to a year with its tenor (EUR_6M), or an overnight rate "
+                "(SOFR, ESTR, SONIA, TONA, CHF_ON). A margin goes in Spread"
+            )
+            raise BadCell(f"the leg floats, but {quote(cell)} is not an index", remedy)
+        return name
+
+    def _index_codes(self, names: NDArray[np.object_], currency: IntArray) -> IntArray:
+        codes = np.full(names.size, -1)
+        rows = np.flatnonzero(names.astype(bool) & (currency >= 0))
+        name_codes, distinct = pd.factorize(names[rows])
+        codes[rows], pairs = pd.factorize(name_codes * len(self.currencies) + currency[rows])
+        currencies = list(self.currencies)
+        for code, pair in enumerate(pairs.tolist()):
+            name, ccy = distinct[pair // len(currencies)], currencies[pair % len(currencies)]
+            index = parse_index(name, ccy)
+            assert index is not None  # `_index_name` has passed it
+            self.indices.append(index)
+            implied = implied_currencies(name) | (set(name.split("_")) & set(self.market.spots))
+            if others := implied - {ccy}:
+                cause = f"{name} is a rate of {min(others)}, but the leg is in {ccy}"
+                remedy = "Correct Coupon or Ccy; quanto legs are not modelled"
+                self.cells.table.faults.add(np.flatnonzero(codes == code), "Coupon", cause, remedy)
+        return codes

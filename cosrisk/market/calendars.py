@@ -1,0 +1,150 @@
+"""Business days. The holidays are QuantLib's; the arithmetic is on arrays of days.
+
+A day is a count of days from 1970-01-01, as in `numpy.datetime64[D]`.
+"""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from enum import IntEnum
+from functools import cache
+
+import numpy as np
+
+from cosrisk.numerics.arrays import BoolArray, IntArray
+
+EPOCH = date(1970, 1, 1)
+QUANTLIB_EPOCH = 25569  # QuantLib's serial number of that day
+_FIRST, _LAST = ((date(year, 1, 1) - EPOCH).days for year in (1948, 2199))
+
+# Our name: QuantLib's class and market, and the other names (ISDA codes, cities, currencies).
+CALENDARS = {
+    "TARGET": ("TARGET", "EUTA TARGET2 T2 EUR"),
+    "NewYork": ("UnitedStates.FederalReserve", "USNY US NY NYC UnitedStates USD"),
+    "USGS": ("UnitedStates.SOFR", "SOFR"),
+    "London": ("UnitedKingdom.Settlement", "GBLO UK GB LON UnitedKingdom GBP"),
+    "Tokyo": ("Japan", "JPTO JP Japan JPY"),
+    "Zurich": ("Switzerland", "CHZU Switzerland CHF"),
+    "Toronto": ("Canada", "CATO Canada CAD"),
+    "Sydney": ("Australia", "AUSY Australia AUD"),
+    "Wellington": ("NewZealand", "NZWE NewZealand NZD"),
+    "Stockholm": ("Sweden", "SEST Sweden SEK"),
+    "Oslo": ("Norway", "NOOS Norway NOK"),
+    "Copenhagen": ("Denmark", "DKCO Denmark DKK"),
+    "Warsaw": ("Poland", "PLWA Poland PLN"),
+    "Prague": ("CzechRepublic", "CZPR CzechRepublic CZK"),
+    "Budapest": ("Hungary", "HUBU Hungary HUF"),
+    "Johannesburg": ("SouthAfrica", "ZAJO SouthAfrica ZAR"),
+    "HongKong": ("HongKong", "HKHK HKD"),
+    "Singapore": ("Singapore", "SGSI SGD"),
+    "Seoul": ("SouthKorea.Settlement", "KRSE SouthKorea KRW"),
+    "Taipei": ("Taiwan", "TWTA Taiwan TWD"),
+    "Beijing": ("China.IB", "CNBE China CNY"),
+    "Mumbai": ("India", "INMU India INR"),
+    "Istanbul": ("Turkey", "TRIS Turkey TRY"),
+    "SaoPaulo": ("Brazil", "BRBD Brazil BRL"),
+    "MexicoCity": ("Mexico", "MXMC Mexico MXN"),
+    "Weekends": ("WeekendsOnly", "WeekendsOnly"),
+    "None": ("NullCalendar", "Null NullCalendar"),
+}
+_NAMES = {
+    other.casefold(): name
+    for name, (_, others) in CALENDARS.items()
+    for other in (name, *others.split())
+}
+
+
+class Roll(IntEnum):
+    """The business-day conventions."""
+
+    UNADJUSTED = 0
+    FOLLOWING = 1
+    MODIFIED_FOLLOWING = 2
+    PRECEDING = 3
+    MODIFIED_PRECEDING = 4
+
+
+def calendar_name(text: str) -> str | None:
+    """'gblo + usd' is 'London+NewYork'. None if any part is unknown."""
+    parts = set()
+    for part in re.split(r"[+,;&/|]", text.casefold()):
+        words = re.split(r"[\s_-]+", part.strip())
+        parts |= {
+            _NAMES.get(word, "")
+            for word in (["".join(words)] if "".join(words) in _NAMES else words)
+        }
+    return None if "" in parts else "+".join(sorted(parts))
+
+
+def months(days: IntArray) -> IntArray:
+    """Months from January 1970."""
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+def first_day(month: IntArray) -> IntArray:
+    return month.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def add_months(days: IntArray, count: IntArray) -> IntArray:
+    """The same day of the month, or the last day of a month that is too short."""
+    month = months(days)
+    same_day = first_day(month + count) + days - first_day(month)
+    return np.minimum(same_day, first_day(month + count + 1) - 1)
+
+
+def month_end(days: IntArray) -> IntArray:
+    return first_day(months(days) + 1) - 1
+
+
+@cache
+def _open_days(name: str) -> BoolArray:
+    import QuantLib as ql
+
+    kind, _, market = CALENDARS[name][0].partition(".")
+    make = getattr(ql, kind)
+    calendar = make(getattr(make, market)) if market else make()
+    span = (ql.Date(day + QUANTLIB_EPOCH) for day in (_FIRST, _LAST))
+    closed = [day.serialNumber() for day in calendar.holidayList(*span, True)]
+    return ~np.isin(np.arange(_FIRST, _LAST + 1) + QUANTLIB_EPOCH, closed)
+
+
+class Calendars:
+    """Some calendars, single or joint. Each method takes, per day, a position in `names`."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._count = np.empty((len(names), _LAST - _FIRST + 1), np.int32)  # open days so far
+        self._days = np.full(self._count.shape, _LAST, np.int32)  # the open days, in order
+        for k, name in enumerate(names):
+            is_open = np.all([_open_days(part) for part in name.split("+")], axis=0)
+            self._count[k] = np.cumsum(is_open)
+            self._days[k, : self._count[k, -1]] = np.flatnonzero(is_open) + _FIRST
+
+    def advance(self, calendar: IntArray, days: IntArray, count: IntArray | int) -> IntArray:
+        """`count` business days later, or earlier if negative. For 0, the following one."""
+        later = np.asarray(count) > 0
+        place = self._count[calendar, days - _FIRST - 1 + later] + count - later
+        return self._days[calendar, place].astype(np.int64)
+
+    def preceding(self, calendar: IntArray, days: IntArray) -> IntArray:
+        return self.advance(calendar, days + 1, -1)
+
+    def adjust(self, calendar: IntArray, days: IntArray, roll: IntArray | int) -> IntArray:
+        following = self.advance(calendar, days, 0)
+        closed = np.flatnonzero(following != days)
+        day, after = days[closed], following[closed]
+        before = self.preceding(calendar[closed], day)
+        choices = {
+            Roll.UNADJUSTED: day,
+            Roll.FOLLOWING: after,
+            Roll.MODIFIED_FOLLOWING: np.where(months(after) == months(day), after, before),
+            Roll.PRECEDING: before,
+            Roll.MODIFIED_PRECEDING: np.where(months(before) == months(day), before, after),
+        }
+        rule = np.broadcast_to(roll, days.shape)[closed]
+        following[closed] = np.choose(rule, [choices[each] for each in Roll])
+        return following
+
+    def between(self, calendar: int, first: int, last: int) -> IntArray:
+        """The business days from `first` to `last`, both included."""
+        low, high = self._count[calendar, [first - 1 - _FIRST, last - _FIRST]]
+        return self._days[calendar, low:high].astype(np.int64)

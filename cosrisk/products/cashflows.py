@@ -1,0 +1,87 @@
+"""The listing of a book's flows, with the dates and rates behind each."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cosrisk.numerics.arrays import BoolArray, FloatArray
+from cosrisk.products.book import Book
+from cosrisk.products.context import Context
+from cosrisk.products.legs import Legs
+from cosrisk.products.lines import Lines
+from cosrisk.products.present_value import discount, forward_amounts, unit_values
+from cosrisk.products.resolve import resolve_lines
+
+_TIMES = ("accrual_start", "accrual_end", "fixing_date", "pay_date")
+
+
+def list_cashflows(book: Book, legs: Legs, context: Context) -> pd.DataFrame:
+    """One row per unpaid flow, by trade, leg and time. docs/reconciling.md lists the columns."""
+    context = replace(context, notes=Counter())
+    parts = [_columns(line, context) for lines in resolve_lines(legs, context) for line in lines]
+    flows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    leg = np.argsort(legs.row)[flows.pop("row")]
+    order = np.lexsort((flows["time"], leg))
+    leg, flows = leg[order], {name: values[order] for name, values in flows.items()}
+    trade = legs.trade[leg]
+    for name in _TIMES:
+        flows[name] = _as_booked(flows[name], legs.dated[leg], context)
+    indices = np.array([*(index.name for index in context.indices), ""], dtype=object)
+    flows["index"] = indices[np.where(flows["kind"] == "floating", legs.index[leg], -1)]
+    return pd.DataFrame(
+        {
+            "counterparty": book.counterparty[trade],
+            "netting_set": book.netting_set[trade],
+            "trade": book.trade_id[trade],
+            "product": book.product[trade],
+            "leg": leg - np.searchsorted(legs.trade, trade) + 1,
+            **flows,
+            "base_currency": context.market.base_currency,
+        }
+    )
+
+
+def _columns(lines: Lines, context: Context) -> dict[str, NDArray[Any]]:
+    known, p, market = lines.known, lines.periods, context.market
+    blank = np.full(len(known), np.nan)
+    amount, projected = known.amount.copy(), np.zeros(len(known), dtype=bool)
+    if lines.unknown is not None and lines.is_open is not None:
+        projected = lines.is_open
+        amount[projected] += forward_amounts(lines.unknown, market, context.curves)
+    rate = blank if lines.rate is None else lines.rate
+    if p is not None and lines.rate is None:
+        size = p.notional * p.accrual
+        rate = np.divide(amount, size, out=blank.copy(), where=size != 0)
+    return {
+        "row": lines.row,
+        "kind": np.full(len(known), lines.kind, dtype=object),
+        "currency": np.array(context.currencies, dtype=object)[known.currency],
+        "accrual_start": p.start if p else blank,
+        "accrual_end": p.end if p else blank,
+        "fixing_date": blank if lines.fixing is None else lines.fixing,
+        "pay_date": known.pay,
+        "time": known.pay,
+        "accrual": p.accrual if p else blank,
+        "notional": np.abs(p.notional) if p else blank,
+        "index": blank,
+        "rate": rate,
+        "projected": projected,
+        "amount": amount,
+        "discount_factor": discount(market, context.currencies, known.currency, known.pay),
+        "present_value": amount * unit_values(known, market, context.currencies),
+    }
+
+
+def _as_booked(times: FloatArray, dated: BoolArray, context: Context) -> NDArray[Any]:
+    """Dates for dated trades, and years for the others."""
+    if not dated.any():
+        return times
+    shown = times.astype(object)
+    rows = dated & ~np.isnan(times)
+    days, inverse = np.unique(context.days(times[rows]), return_inverse=True)
+    shown[rows] = days.astype("datetime64[D]").astype(object)[inverse]
+    return shown

@@ -1,0 +1,94 @@
+"""Forward rate agreements: one period on each leg, paid at its end or, discounted, at its start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cosrisk.market.market import SAME_TIME
+from cosrisk.numerics.arrays import BoolArray
+from cosrisk.products import observations
+from cosrisk.products.context import Context
+from cosrisk.products.coupons import coupon_lines, growth_lines
+from cosrisk.products.legs import Legs, other_leg
+from cosrisk.products.lines import Lines, Periods
+from cosrisk.products.product import Product, one_currency, one_maturity, opposite_legs, second_legs
+from cosrisk.products.schedule import dated_periods, paid_at_start
+from cosrisk.products.year_fractions import equal_periods
+
+
+def _check(legs: Legs, context: Context) -> None:
+    second = second_legs(legs)
+    read = ~np.isin(legs.row, context.faults.bad_rows())
+    alike = second & read & other_leg(read) & (legs.floating == other_leg(legs.floating))
+    context.reject(legs, alike, "IsFixed", "needs a fixed leg and a floating leg", "Correct one")
+    bad = second & (np.abs(legs.start - other_leg(legs.start)) > SAME_TIME)
+    context.reject(legs, bad, "StartDate", "has two starts", "Give both legs the same one")
+    early = _settles_early(legs)
+    for bad, column, cause in (
+        (context.overnight[legs.index], "Coupon", "an overnight rate is not known by then"),
+        (
+            legs.floating & (legs.day_count != legs.index_day_count),
+            "DayCount",
+            "its index's differs",
+        ),
+        (legs.pay_lag > 0, "PaymentLag", "it has a payment lag"),
+    ):
+        cause = f"settles at its start, but {cause}"
+        context.reject(legs, bad & early, column, cause, f"Correct {column} or SettleAt")
+
+
+def _settles_early(legs: Legs) -> BoolArray:
+    return np.repeat(legs.settle_at_start.reshape(-1, 2).any(axis=1), 2)
+
+
+def _periods(legs: Legs, context: Context) -> Periods:
+    if legs.dated.any():
+        return dated_periods(legs, np.zeros(len(legs), np.int64), context)
+    return equal_periods(legs, np.ones(len(legs), np.int64))
+
+
+def _lines(legs: Legs, context: Context) -> list[Lines]:
+    legs = replace(legs, frequency=np.zeros(len(legs)))
+    early = _settles_early(legs)
+    lines = _at_start(legs.take(early), context) if early.any() else []
+    if not early.all():
+        legs = legs.take(~early)
+        lines += coupon_lines(legs, _periods(legs, context), context)
+    return lines
+
+
+def _at_start(legs: Legs, context: Context) -> list[Lines]:
+    """Coupons are divided by G = 1 + tau L, so the floating one is N - N (1 - tau s) / G."""
+    periods = replace(_periods(legs, context), pay=paid_at_start(legs, context))
+    floating = np.flatnonzero(legs.floating)
+    floating = floating[periods.pay[floating] > SAME_TIME]
+    p = periods.take(floating)
+    fixed = replace(periods.take(floating ^ 1), pay=p.pay)
+    if legs.dated.any():
+        seen = observations.of_term_rates(legs, p, context, own_period=True)
+    else:
+        seen = observations.in_year_fractions(legs, p, context)
+    inverse = replace(seen, start=seen.end, end=seen.start)
+
+    legs = replace(legs, index=np.maximum(legs.index, other_leg(legs.index)))
+    curve = context.index_curve[legs.index[floating]]
+    growth = context.growth(curve, seen.start, seen.end)
+    spread, strike = legs.spread[floating], legs.rate[fixed.leg]
+    rate = (np.where(seen.known, seen.accrued, growth) - 1.0) / seen.span + spread
+    weight = p.notional * (p.accrual * spread - 1.0) / seen.accrued
+    paid = fixed.notional * fixed.accrual * strike / seen.accrued
+    return [
+        replace(growth_lines("fixed", legs, fixed, inverse, 0 * paid, paid, context), rate=strike),
+        replace(growth_lines("floating", legs, p, inverse, p.notional, weight, context), rate=rate),
+    ]
+
+
+FRA = Product(
+    "FRA",
+    2,
+    _lines,
+    (opposite_legs, one_currency, one_maturity, _check),
+    ("Coupon", "Spread", "SettleAt"),
+    accrues=True,
+    money_market=True,
+)

@@ -1,0 +1,101 @@
+"""Non-deliverable forwards: an FX forward whose amounts are converted, and paid in one currency."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from cosrisk.market.calendars import EPOCH
+from cosrisk.market.market import SAME_TIME
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.products.context import Context
+from cosrisk.products.flows import FxSettlements, Payments
+from cosrisk.products.legs import Legs, other_leg
+from cosrisk.products.lines import Lines, principal
+from cosrisk.products.product import (
+    Product,
+    one_maturity,
+    opposite_legs,
+    second_legs,
+    two_currencies,
+)
+from cosrisk.products.schedule import paid_at_maturity
+
+
+def _check(legs: Legs, context: Context) -> None:
+    """SettlementCcy and FixingDate may stand on either row, or on both."""
+    read = ~np.isin(legs.row, context.faults.bad_rows())
+    second = second_legs(legs) & read & other_leg(read)
+    settlement = np.where(legs.settlement < 0, np.nan, legs.settlement)
+    for column, values, needed in (
+        ("SettlementCcy", settlement, second),
+        ("FixingDate", legs.fixing, second & ~legs.dated),
+    ):
+        missing = needed & np.isnan(values) & np.isnan(other_leg(values))
+        context.reject(legs, missing, column, f"has no {column}", "Enter it")
+        differs = second & (np.abs(values - other_leg(values)) > SAME_TIME)
+        context.reject(legs, differs, column, f"has two values of {column}", "Keep one")
+
+
+def _lines(legs: Legs, context: Context) -> list[Lines]:
+    pay = paid_at_maturity(legs, context)
+    settlement = np.maximum(legs.settlement, other_leg(legs.settlement))
+    fixing = np.fmax(legs.fixing, other_leg(legs.fixing))
+    if legs.dated.any():
+        due = context.calendars.adjust(legs.calendar, context.days(legs.end), legs.roll)
+        lagged = context.calendars.advance(legs.calendar, due, -legs.fixing_lag)
+        fixing = np.where(np.isnan(fixing), context.years(np.minimum(lagged, due)), fixing)
+    converted = legs.currency != settlement
+    late = converted & (fixing > pay + SAME_TIME)
+    context.reject(legs, late, "FixingDate", "fixes after it is paid", "Correct the date")
+
+    delivered = np.flatnonzero(~converted)
+    lines = [principal(legs, delivered, pay[delivered], legs.amount[delivered])]
+    due_later = converted & (pay > SAME_TIME)
+    legs, pay, fixing, settlement = (
+        legs.take(due_later),
+        pay[due_later],
+        fixing[due_later],
+        settlement[due_later],
+    )
+    rate = _fixed_rates(legs, fixing, settlement, context)
+    is_open = np.isnan(rate)
+    currency = np.where(is_open, legs.currency, settlement)
+    known = Payments(legs.trade, currency, pay, np.where(is_open, 0.0, legs.amount * rate))
+    unknown = FxSettlements(
+        legs.trade, legs.currency, pay, legs.amount, settlement, np.clip(fixing, 0.0, pay)
+    ).take(is_open)
+    return [*lines, Lines("converted", legs.row, known, unknown, is_open, None, fixing, rate)]
+
+
+def _fixed_rates(
+    legs: Legs, fixing: FloatArray, settlement: IntArray, context: Context
+) -> FloatArray:
+    """The price of each leg's currency in its settlement currency; NaN if it is yet to fix."""
+    rate = np.full(len(legs), np.nan)
+    past = fixing < -SAME_TIME
+    if not legs.dated.any():
+        cause = "fixed before time 0, so its fixing has no date"
+        context.reject(legs, past, "FixingDate", cause, "Give the trade in dates")
+        return rate
+    missing: dict[int, str] = {}
+    history = context.market.fixings
+    for k in np.flatnonzero(fixing <= SAME_TIME).tolist():
+        ours, paid = context.currencies[legs.currency[k]], context.currencies[settlement[k]]
+        day = EPOCH + timedelta(int(context.days(fixing[k])))
+        if day in history.get(ours + paid, ()):
+            rate[k] = history[ours + paid][day]
+        elif day in history.get(paid + ours, ()):
+            rate[k] = 1.0 / history[paid + ours][day]
+        elif past[k]:
+            missing[k] = (
+                f"trade {legs.trade_id[k]!r} needs the fixing of {ours}{paid} (or {paid}{ours}) "
+                f"on {day}, which the market lacks"
+            )
+    causes, remedy = list(missing.values()), "Add it to the market's fixings"
+    context.faults.add(legs.row[list(missing)], "FixingDate", causes.__getitem__, remedy)
+    return rate
+
+
+NDF = Product(
+    "NDF", 2, _lines, (opposite_legs, two_currencies, one_maturity, _check), ("SettlementCcy",)
+)

@@ -1,0 +1,95 @@
+"""Schedules of dated legs, for all legs at once. Days are counted from 1970-01-01."""
+
+import numpy as np
+
+from cosrisk.market.calendars import add_months, month_end, months
+from cosrisk.market.day_counts import year_fraction
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.context import Context
+from cosrisk.products.legs import Legs, Stub, spread_out
+from cosrisk.products.lines import Periods
+
+
+def dated_periods(legs: Legs, frequency: IntArray, context: Context) -> Periods:
+    """Every leg gets at least one period. `frequency` is in months, and 0 gives one period."""
+    first, last = (
+        context.calendars.adjust(legs.calendar, context.days(time), legs.roll)
+        for time in (legs.start, legs.end)
+    )
+    cause = "has no days left once its dates are moved to business days"
+    context.reject(legs, last <= first, "Maturity", cause, "Correct the dates")
+    owner, rolls = _roll_dates(legs, frequency, first, last, context)
+
+    # A leg's periods run from `first` through its roll dates to `last`.
+    counts = np.bincount(owner, minlength=len(legs)) + 1
+    leg = np.repeat(np.arange(len(legs)), counts)
+    start, end = first[leg], last[leg]
+    place = np.arange(owner.size) + owner
+    end[place], start[place + 1] = rolls, rolls
+    pay = payment_days(legs, leg, end, context)
+    accrual = year_fraction(legs.day_count[leg], start, end)
+    years = context.years
+    return Periods(leg, years(start), years(end), years(pay), accrual, legs.amount[leg])
+
+
+def _roll_dates(
+    legs: Legs, frequency: IntArray, first: IntArray, last: IntArray, context: Context
+) -> tuple[IntArray, IntArray]:
+    """The adjusted dates strictly inside each leg, in order, and the leg of each."""
+    start, end = context.days(legs.start), context.days(legs.end)
+    forward = legs.stub >= Stub.SHORT_BACK
+    anchor = np.where(forward, start, end)
+    # Each date is stepped from the anchor, so that the roll day comes back after a short month.
+    counts = np.where(frequency > 0, (months(end) - months(start)) // np.maximum(frequency, 1), 0)
+    leg, place = spread_out(counts)
+    steps = np.where(forward[leg], place + 1, place - counts[leg])
+    plain = add_months(anchor[leg], steps * frequency[leg])
+
+    at_month_end = anchor == month_end(anchor)
+    at_last_open_day = anchor >= context.calendars.preceding(legs.calendar, month_end(anchor))
+    plain = _to_month_end(plain, (legs.end_of_month & at_month_end)[leg])
+    moved = _to_month_end(plain, (legs.end_of_month & at_last_open_day)[leg])
+    rolls = context.calendars.adjust(legs.calendar[leg], moved, legs.roll[leg])
+
+    # A stub that adjustment shrinks to nothing is no period.
+    within = (plain > start[leg]) & (plain < end[leg])
+    inside = within & (rolls > first[leg]) & (rolls < last[leg])
+    far, far_adjusted = np.where(forward, end, start), np.where(forward, last, first)
+    regular = np.zeros(len(legs), dtype=bool)
+    regular[leg[(plain == far[leg]) | (rolls == far_adjusted[leg]) | within & ~inside]] = True
+    leg, rolls = leg[inside], rolls[inside]
+
+    # A long stub takes in its neighbour.
+    opens, closes = np.diff(leg, prepend=-1) > 0, np.diff(leg, append=len(legs)) > 0
+    stub = np.where(regular, -1, legs.stub)[leg]
+    kept = ~((stub == Stub.LONG_FRONT) & opens | (stub == Stub.LONG_BACK) & closes)
+    return leg[kept], rolls[kept]
+
+
+def _to_month_end(days: IntArray, chosen: BoolArray) -> IntArray:
+    days = days.copy()
+    days[chosen] = month_end(days[chosen])
+    return days
+
+
+def payment_days(legs: Legs, leg: IntArray, due: IntArray, context: Context) -> IntArray:
+    calendar, lag = legs.calendar[leg], legs.pay_lag[leg]
+    pay = context.calendars.adjust(calendar, due, legs.pay_roll[leg])
+    late = lag > 0
+    pay[late] = context.calendars.advance(calendar[late], due[late], lag[late])
+    return pay
+
+
+def paid_at_maturity(legs: Legs, context: Context) -> FloatArray:
+    if not legs.dated.any():
+        return legs.end
+    due = context.calendars.adjust(legs.calendar, context.days(legs.end), legs.roll)
+    return context.years(payment_days(legs, np.arange(len(legs)), due, context))
+
+
+def paid_at_start(legs: Legs, context: Context) -> FloatArray:
+    """Payment lags do not apply here."""
+    if not legs.dated.any():
+        return legs.start
+    due = context.calendars.adjust(legs.calendar, context.days(legs.start), legs.roll)
+    return context.years(context.calendars.adjust(legs.calendar, due, legs.pay_roll))

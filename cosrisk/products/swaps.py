@@ -1,0 +1,91 @@
+"""Swaps in one currency or two. Each leg is fixed, on a term rate, or compounded overnight."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cosrisk.market.market import SAME_TIME
+from cosrisk.products.context import Context
+from cosrisk.products.coupons import coupon_lines
+from cosrisk.products.legs import Exchange, Legs, other_leg, spread_out
+from cosrisk.products.lines import Lines, Periods, principal
+from cosrisk.products.product import Check, Product, one_currency, opposite_legs, two_currencies
+from cosrisk.products.schedule import dated_periods, paid_at_start
+from cosrisk.products.year_fractions import count_periods, equal_periods, whole_periods
+
+
+def _check(legs: Legs, context: Context) -> None:
+    counted = np.where(legs.dated, legs.schedule_dates == 2, ~np.isnan(legs.schedule_dates))
+    bad = np.isnan(legs.frequency) & ~counted & ~np.isin(legs.row, context.faults.bad_rows())
+    remedy = "Enter the months between coupons, or 0 for a single period"
+    context.reject(legs, bad, "CouponFrequency", "has a leg with no frequency", remedy)
+    bad = legs.dated & (legs.frequency % 1 > 0)
+    context.reject(legs, bad, "CouponFrequency", "is dated, so it needs whole months", remedy)
+    apart = np.maximum(abs(legs.start - other_leg(legs.start)), abs(legs.end - other_leg(legs.end)))
+    context.note(apart > SAME_TIME, "A swap's two legs differ in StartDate or Maturity")
+
+
+def _periods(legs: Legs, context: Context) -> Periods:
+    if not legs.dated.any():
+        return equal_periods(legs, count_periods(legs, context))
+    periods = dated_periods(legs, np.nan_to_num(legs.frequency).astype(np.int64), context)
+    counts, stated = np.bincount(periods.leg), legs.schedule_dates
+    fits = (stated == counts + 1) | (stated == counts) | (stated == whole_periods(legs) + 1)
+    cause = "has a NumberOfCoupons that does not fit its schedule"
+    remedy = "Leave it blank: in a dated trade, the frequency and the stub decide"
+    context.reject(legs, ~np.isnan(stated) & ~fits, "NumberOfCoupons", cause, remedy)
+    return periods
+
+
+def _amortise(legs: Legs, p: Periods, context: Context) -> Periods:
+    listed = np.flatnonzero(legs.notionals.astype(bool))
+    if listed.size == 0 and not legs.amortisation.any():
+        return p
+    counts = np.bincount(p.leg)
+    notional = legs.notional[p.leg] - legs.amortisation[p.leg] * spread_out(counts)[1]
+    overdrawn = np.isin(np.arange(len(legs)), p.leg[notional < -1e-9 * legs.notional[p.leg]])
+    cause = "amortises below zero before its last period"
+    context.reject(legs, overdrawn, "Amortisation", cause, "Enter the fall after each period")
+
+    given = np.array([len(values) for values in legs.notionals[listed]], dtype=np.int64)
+    fits = given == counts[listed]
+    wrong, found = listed[~fits], given[~fits]
+    context.faults.add(
+        legs.row[wrong],
+        "NotionalSchedule",
+        lambda k: f"there are {found[k]} notionals for {counts[wrong[k]]} periods",
+        "List one for each period, past ones included",
+    )
+    if fits.any():
+        notional[np.isin(p.leg, listed[fits])] = np.concatenate(legs.notionals[listed[fits]])
+    return replace(p, notional=legs.sign[p.leg] * notional)
+
+
+def _exchanges(legs: Legs, p: Periods, default: Exchange, context: Context) -> list[Lines]:
+    """A leg that we receive is a loan that we make: we pay the notional, and get it back."""
+    exchange = np.where(legs.exchange < 0, default, legs.exchange)
+    if not exchange.any():
+        return []
+    lent = np.where(exchange & Exchange.INITIAL, -legs.amount, 0.0)
+    outstanding = np.append(np.where(np.diff(p.leg) == 0, p.notional[1:], 0.0), 0.0)
+    repaid = np.where((exchange & Exchange.FINAL)[p.leg], p.notional - outstanding, 0.0)
+    return [
+        principal(legs, np.arange(len(legs)), paid_at_start(legs, context), lent),
+        principal(legs, p.leg, p.pay, repaid),
+    ]
+
+
+def _lines(default: Exchange, legs: Legs, context: Context) -> list[Lines]:
+    periods = _amortise(legs, _periods(legs, context), context)
+    return [*coupon_lines(legs, periods, context), *_exchanges(legs, periods, default, context)]
+
+
+def _swap(name: str, exchange: Exchange, *checks: Check) -> Product:
+    terms = ("Coupon", "Spread", "Amortisation", "NotionalSchedule", "NotionalExchange")
+    all_checks = (opposite_legs, *checks, _check)
+    return Product(name, 2, partial(_lines, exchange), all_checks, terms, accrues=True)
+
+
+IRS = _swap("IRS", Exchange.NONE, one_currency)
+XCS = _swap("XCS", Exchange.BOTH, two_currencies)
