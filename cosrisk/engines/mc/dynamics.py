@@ -70,7 +70,7 @@ class Dynamics:
         shock = np.pad(_square_root(covariance[:, kept][:, :, kept]), ((0, 0), (1, 0), (0, 0)))
         rates = {c: ShortRate.along(times, model.rates[c]) for c in currencies}
         rows = {factors[i]: row for row, i in enumerate(kept, start=1)}
-        return cls(market, model, times, rates, rows, affine, shock)
+        return cls(market, model, times, rates, rows, affine, np.ascontiguousarray(shock))
 
     def log_bank_account(self, currency: str, stop: IntArray) -> FloatArray:
         """The integral of r from today, less I."""

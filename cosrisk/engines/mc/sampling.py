@@ -1,8 +1,9 @@
 """The normal numbers that drive the paths, a chunk of paths at a time."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -11,12 +12,14 @@ from scipy.special import ndtri
 from cosrisk.engines.mc.dynamics import Dynamics
 from cosrisk.numerics.arrays import FloatArray
 
-MAX_CHUNK = 2048  # paths; with more, a tile of exponentials leaves the processor's cache
+MAX_CHUNK = 1024  # paths; with more, the inner loops' arrays leave the first-level cache
 CHUNK_VALUES = 2**22  # the most numbers that a chunk's kept states, or its shocks, should take
 MIN_SCRAMBLINGS = 16
 SOBOL_STOPS = 8  # the states that Sobol points steer; pseudo-random numbers fill in between
 
-Chunk = tuple[int, Iterable[FloatArray]]  # its paths, and each step's (factors, paths) normals
+# A chunk's paths, and what gives the normals (steps, factors, paths) of a slice of its steps.
+# Each step is asked for once, in order.
+Chunk = tuple[int, Callable[[slice], FloatArray]]
 
 
 class Sampler(Protocol):
@@ -47,10 +50,13 @@ class PseudoRandom:
 
     def chunks(self, dynamics: Dynamics, kept: int, seed: list[int]) -> Iterator[Chunk]:
         random, size = _generator(seed), _chunk_size(kept)
-        steps, _, factors = dynamics.shock.shape
+
+        def draw(paths: int, steps: slice) -> FloatArray:
+            return random.standard_normal((steps.stop - steps.start, len(dynamics.rows), paths))
+
         for done in range(0, self.paths, size):
             paths = min(size, self.paths - done)
-            yield paths, map(random.standard_normal, [(factors, paths)] * steps)
+            yield paths, partial(draw, paths)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +93,7 @@ class ScrambledSobol:
                 cube = sobol.random(size).T + random.uniform(1e-6, 1 - 1e-6, size) * 2.0**-30
                 normals = random.standard_normal((steps * factors, size))
                 normals += directions @ (ndtri(cube) - directions.T @ normals)
-                yield size, normals.reshape(steps, factors, size)
+                yield size, normals.reshape(steps, factors, size).__getitem__
 
 
 def _main_directions(dynamics: Dynamics) -> FloatArray:

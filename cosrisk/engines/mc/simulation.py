@@ -7,6 +7,7 @@ import numpy as np
 
 from cosrisk.engines.job import Job
 from cosrisk.engines.mc.dynamics import Dynamics, breaks
+from cosrisk.engines.mc.kernels import add_values, advance
 from cosrisk.engines.mc.ledger import Ledger
 from cosrisk.engines.mc.sampling import Sampler
 from cosrisk.engines.mc.timeline import Timeline
@@ -14,17 +15,9 @@ from cosrisk.engines.mc.valuation import Terms, Valuation
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.products.flows import Flows
 
-TILE_POOLS = 32
+STEPS_PER_DRAW = 16
 
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Tile:
-    """A few pools: values[sets] += weights @ exp(loadings @ kept states[rows])."""
-
-    rows: IntArray
-    loadings: FloatArray  # (pools, rows)
-    sets: IntArray | slice
-    weights: FloatArray  # (sets, pools)
+Compiled = tuple[IntArray, FloatArray, FloatArray, FloatArray]  # terms, as `add_values` takes them
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -62,15 +55,15 @@ class Simulation:
 
     def values(self, ledgers: Sequence[Ledger], sets: int) -> tuple[FloatArray, FloatArray | None]:
         """The values (dates, sets, paths) and, if risk-neutral, D(0, t) as (dates, paths)."""
-        tiles = [self._tiles_at(float(t), ledgers) for t in self.dates]
-        values = np.zeros((self.dates.size, sets, self.sampler.paths))
+        terms = [self._terms_at(float(t), ledgers) for t in self.dates]
+        values = np.empty((self.dates.size, sets, self.sampler.paths))
         discounted = self.dynamics.model.measure == "risk-neutral"
         discount = np.empty((self.dates.size, self.sampler.paths)) if discounted else None
         for date, paths, kept in self._walk():
-            total = values[date, :, paths]
-            for tile in tiles[date]:
-                exponents = tile.loadings @ kept[tile.rows]
-                total[tile.sets] += tile.weights @ np.exp(exponents, out=exponents)
+            total = np.zeros((sets, kept.shape[1]))
+            for compiled in terms[date]:
+                add_values(total, kept, *compiled)
+            values[date, :, paths] = total
             if discount is not None:
                 discount[date, paths] = self._discount(date, kept)
         return values, discount
@@ -81,17 +74,17 @@ class Simulation:
 
     def _walk(self) -> Iterator[tuple[int, slice, FloatArray]]:
         """For each chunk of paths and each date, the kept states as (slots x width, paths)."""
-        dynamics, slots, done = self.dynamics, self.timeline.slots.tolist(), 0
+        dynamics, slots, done = self.dynamics, self.timeline.slots, 0
         capacity, stops = self.timeline.capacity, self.timeline.stop(self.dates).tolist()
-        for size, shocks in self.sampler.chunks(dynamics, capacity * self._width, self.seed):
+        for size, normals in self.sampler.chunks(dynamics, capacity * self._width, self.seed):
             kept = np.empty((capacity, self._width, size))
             kept[slots[0]] = np.eye(self._width, 1)  # today: the constant is 1, every factor 0
-            normals, reached = iter(shocks), 0
+            reached = 0
             for date, stop in enumerate(stops):
-                for step in range(reached, stop):
-                    state = kept[slots[step + 1]]
-                    np.matmul(dynamics.carry[step], kept[slots[step]], out=state)
-                    state += dynamics.shock[step] @ next(normals)
+                for first in range(reached, stop, STEPS_PER_DRAW):
+                    steps = slice(first, min(first + STEPS_PER_DRAW, stop))
+                    carry, shock = dynamics.carry[steps], dynamics.shock[steps]
+                    advance(kept, slots[first:], carry, shock, normals(steps))
                 reached = stop
                 yield date, slice(done, done + size), kept.reshape(-1, size)
             done += size
@@ -104,24 +97,15 @@ class Simulation:
         integral = kept[self._row(stop, self.dynamics.rows["integral", base])]
         return np.asarray(np.exp(-integral - self.dynamics.log_bank_account(base, stop)))
 
-    def _tiles_at(self, t: float, ledgers: Sequence[Ledger]) -> list[Tile]:
+    def _terms_at(self, t: float, ledgers: Sequence[Ledger]) -> list[Compiled]:
         valuation = Valuation(self.dynamics, self.timeline, self.currencies, t)
         terms = (terms for ledger in ledgers for terms in valuation.terms(ledger))
-        return [tile for each in terms for tile in self._tiles(each, self.timeline.stop(t))]
+        return [self._compile(each) for each in terms if each.weights.size]
 
-    def _tiles(self, terms: Terms, now: IntArray) -> Iterator[Tile]:
-        sets, pools = terms.weights.shape
-        rows = np.empty((pools, 1 + len(terms.readings)), dtype=np.int64)
+    def _compile(self, terms: Terms) -> Compiled:
+        rows = np.empty((terms.shift.size, len(terms.readings)), dtype=np.int64)
         loadings = np.empty(rows.shape)
-        rows[:, 0], loadings[:, 0] = self._row(now, 0), terms.shift
-        for k, reading in enumerate(terms.readings, start=1):
+        for k, reading in enumerate(terms.readings):
             rows[:, k] = self._row(reading.stop, self.dynamics.rows[reading.kind, reading.currency])
             loadings[:, k] = reading.loading
-        for first in range(0, pools, TILE_POOLS):
-            part = slice(first, first + TILE_POOLS)
-            read, column = np.unique(rows[part], return_inverse=True)
-            matrix = np.zeros((len(column), read.size))
-            np.add.at(matrix, (np.arange(len(column))[:, None], column), loadings[part])
-            owners = np.flatnonzero(terms.weights[:, part].any(axis=1))
-            weights = terms.weights[owners, part]
-            yield Tile(read, matrix, slice(None) if owners.size == sets else owners, weights)
+        return rows, loadings, terms.shift, np.ascontiguousarray(terms.weights.T)

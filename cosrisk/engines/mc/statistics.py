@@ -91,7 +91,7 @@ def quantiles(
         if scramblings is None:
             low, high = _binomial_ranks(n, level)
         else:
-            spread = _score_margin(_noise(1.0 * (exposure <= value), scramblings), 1 / n)
+            spread = _score_margin(_noise((exposure <= value).astype(float), scramblings), 1 / n)
             low = np.floor(n * (level - spread)).clip(0, n).astype(np.int64)
             high = (np.ceil(n * (level + spread)) + 1).clip(1, n + 1).astype(np.int64)
         figures.append(Figure(value, value - ranked[low], ranked[high] - value))
