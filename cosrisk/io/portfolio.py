@@ -66,10 +66,11 @@ def read_portfolio(path: Path, market: Market, options: ReadOptions = DEFAULT_OP
 
 def _notes(legs: Legs, context: Context) -> list[str]:
     notes = [f"{text} (legs: {count:,})" for text, count in context.notes.items()]
-    for code in np.unique(legs.index[legs.dated & legs.floating]).tolist():
-        index = context.indices[code]
-        if context.projections[code] == index.currency:
-            notes.append(
-                f"{index.name} has no curve, so it is projected from that of {index.currency}"
-            )
+    used = [context.indices[k] for k in np.unique(legs.index[legs.dated & legs.floating]).tolist()]
+    own = dict(zip(context.indices, context.projections, strict=True))
+    if borrowed := sorted({index.name for index in used if own[index] == index.currency}):
+        names = ", ".join(borrowed)
+        notes.append(
+            f"Indices with no curve of their own are projected from their currency's: {names}"
+        )
     return notes

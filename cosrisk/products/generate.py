@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from cosrisk.errors import refuse
+from cosrisk.market.calendars import EPOCH, add_months
+from cosrisk.market.indices import RATE_CONVENTIONS
 from cosrisk.market.market import DAYS_PER_YEAR, Market
 from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.products.present_value import discount
 
 _MIX = {"FRA": 0.30, "IRS": 0.20, "FX": 0.30, "XCS": 0.20}  # as in Mast (2022), Appendix C
 _FREQUENCIES = (3, 6, 12)
+_EARLIEST_DATED_START_DAYS = 14  # so that no rate has fixed yet, even over holidays
 _LATEST_START_DAYS = 730
 _LONGEST_YEARS = 15
 _OFF_MARKET_RATE = 0.005  # standard deviations
@@ -25,6 +29,7 @@ def generate_book(
     currencies: Sequence[str] | None = None,
     counterparties: int = 1,
     netting_sets: int = 1,
+    dated: bool = False,
 ) -> pd.DataFrame:
     """Two rows per trade. `netting_sets` is per counterparty; `currencies` default to all.
 
@@ -44,17 +49,19 @@ def generate_book(
     other = (first + rng.integers(1, max(len(names), 2), trades)) % len(names)
     second = np.where(fx | (product == "XCS"), other, first)
 
-    start = rng.integers(1, _LATEST_START_DAYS + 1, trades) / DAYS_PER_YEAR
+    earliest = _EARLIEST_DATED_START_DAYS if dated else 1
+    start = rng.integers(earliest, _LATEST_START_DAYS + 1, trades) / DAYS_PER_YEAR
     months = 12 * rng.integers(1, _LONGEST_YEARS + 1, trades)
     months = np.where(fra, rng.choice(_FREQUENCIES, trades), months)
-    end = start + np.where(fx, months // 2, months) / 12.0
-    forward = np.log(_discount(market, names, first, start) / _discount(market, names, first, end))
+    months = np.where(fx, months // 2, months)
+    end = start + months / 12.0
+    forward = np.log(discount(market, names, first, start) / discount(market, names, first, end))
     rate = forward / (end - start) + _OFF_MARKET_RATE * rng.standard_normal(trades)
 
     spots = np.array([market.spots[name] for name in names])
     size = 1e6 * np.exp(0.8 * rng.standard_normal(trades))
     exchange = np.where(fx, end, start)
-    carry = _discount(market, names, first, exchange) / _discount(market, names, second, exchange)
+    carry = discount(market, names, first, exchange) / discount(market, names, second, exchange)
     strike = np.where(first == second, 1.0, np.exp(_OFF_MARKET_FX * rng.standard_normal(trades)))
     notional = np.column_stack([size / spots[first], size / spots[second] * carry * strike])
 
@@ -67,7 +74,7 @@ def generate_book(
     scheduled = np.repeat(~fx & ~fra, 2)
     group = rng.permutation(trades) % (counterparties * netting_sets)
     party = _labels("CP", group % counterparties, counterparties)
-    return pd.DataFrame(
+    book = pd.DataFrame(
         {
             "TradeId": np.repeat(_labels("T", np.arange(trades), trades), 2),
             "ProductType": np.repeat(product, 2),
@@ -88,6 +95,26 @@ def generate_book(
             ),
         }
     )
+    return _with_dates(book, np.repeat(start, 2), np.repeat(months, 2), market) if dated else book
+
+
+def _with_dates(
+    book: pd.DataFrame, start: FloatArray, months: IntArray, market: Market
+) -> pd.DataFrame:
+    """Conventions are left to their defaults, for the currencies that have them."""
+    if market.as_of is None:
+        raise refuse("--dated", "the market has no as_of", "Add the date of its quotes")
+    first = (market.as_of - EPOCH).days + np.rint(start * DAYS_PER_YEAR).astype(np.int64)
+    starts, ends = (
+        days.astype("datetime64[D]").astype(object) for days in (first, add_months(first, months))
+    )
+    book = book.drop(columns="NumberOfCoupons")
+    book["StartDate"], book["Maturity"] = pd.Series(starts).where(book["StartDate"].notna()), ends
+    unusual = np.repeat((~book["Ccy"].isin(RATE_CONVENTIONS)).to_numpy().reshape(-1, 2).any(1), 2)
+    if unusual.any():
+        for name, value in {"Calendar": "Weekends", "DayCount": "Act/360", "FixingLag": 2}.items():
+            book[name] = pd.Series(value, book.index, dtype=object).where(unusual)
+    return book
 
 
 def _currencies(market: Market, chosen: Sequence[str] | None) -> list[str]:
@@ -97,13 +124,6 @@ def _currencies(market: Market, chosen: Sequence[str] | None) -> list[str]:
         cause = f"the market has no curve or no FX rate for {', '.join(map(repr, missing))}"
         raise refuse("--currencies", cause, f"Choose from {', '.join(known)}, or give --market")
     return names
-
-
-def _discount(market: Market, names: list[str], currency: IntArray, t: FloatArray) -> FloatArray:
-    factors = np.empty(t.size)
-    for code, name in enumerate(names):
-        factors[currency == code] = market.curves[name].discount(t[currency == code])
-    return factors
 
 
 def _labels(prefix: str, numbers: IntArray, count: int) -> np.ndarray:

@@ -1,0 +1,78 @@
+"""The commands `init` and `generate`, which write inputs."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosrisk.cli.terminal import say
+
+MOST_TRADES = 2_000_000
+Force = Annotated[bool, typer.Option("--force", help="Replace files that are already there.")]
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path("cosrisk-starter"),
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as FOLDER.")] = None,
+    force: Force = False,
+) -> None:
+    """Write a starter folder: a commented market and model, and an Excel template."""
+    from cosrisk.io.starter import starter_files, write_inputs
+
+    folder = out or folder
+    files = starter_files()
+    write_inputs(folder, files, force)
+    say(f"Wrote {', '.join(files)} in {folder}. The figures in them are made up. Try:")
+    for command in ("validate", "pfe"):
+        say(f"  cosrisk {command} --config {shlex.quote(str(folder / 'config.yaml'))}")
+
+
+def generate(
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A .csv or .xlsx file, or a folder for book.csv.")
+    ] = Path("book.csv"),
+    trades: Annotated[int, typer.Option(min=1, max=MOST_TRADES, help="How many.")] = 1000,
+    currencies: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Such as USD,EUR. Default: the market's.")
+    ] = None,
+    counterparties: Annotated[int, typer.Option(min=1, max=MOST_TRADES, help="How many.")] = 1,
+    netting_sets: Annotated[
+        int, typer.Option(min=1, max=MOST_TRADES, help="Per counterparty.")
+    ] = 1,
+    dated: Annotated[
+        bool, typer.Option("--dated", help="Write dates, not year fractions.")
+    ] = False,
+    market: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The market to strike the trades at.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same book.")] = 0,
+    force: Force = False,
+) -> None:
+    """Write a seeded random book. If the packaged market does not cover it, one is made up."""
+    from cosrisk.io.made_up_market import market_for
+    from cosrisk.io.market_file import read_market
+    from cosrisk.io.starter import book_bytes, write_inputs
+    from cosrisk.products.generate import generate_book
+
+    path = out if out.suffix else out / "book.csv"
+    names = currencies.upper().replace(",", " ").split() if currencies else None
+    struck_at, made_up = (read_market(market), {}) if market else market_for(names, dated)
+    book = generate_book(
+        struck_at,
+        trades,
+        seed=seed,
+        currencies=names,
+        counterparties=counterparties,
+        netting_sets=netting_sets,
+        dated=dated,
+    )
+    files = {f"{path.stem}_{kind}.yaml": text.encode() for kind, text in made_up.items()}
+    write_inputs(path.parent, files | {path.name: book_bytes(book, path)}, force)
+    say(f"Wrote {trades:,} trades to {path}")
+    if made_up:
+        flags = [
+            f"--{k} {shlex.quote(str(path.with_name(n)))}"
+            for k, n in zip(made_up, files, strict=True)
+        ]
+        say(f"A made-up market and model go with it: {' '.join(flags)}")
