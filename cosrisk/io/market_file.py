@@ -1,20 +1,15 @@
 """market.yaml to a `Market`."""
 
-from datetime import date
+from dataclasses import replace
 from pathlib import Path
 
 from cosrisk.io import yaml_values as values
-from cosrisk.io.term_structure import read_pillars
-from cosrisk.io.yaml_file import Keys, Section, YamlFile, read_yaml
-from cosrisk.io.yaml_values import Currency, Day, FormatVersion, Positive, Rate
-from cosrisk.market.curve import Curve
+from cosrisk.io.market_curves import CurveSection, read_curves
+from cosrisk.io.market_fixings import FixingsSection, read_fixings
+from cosrisk.io.yaml_file import Section, YamlFile, read_yaml
+from cosrisk.io.yaml_values import Currency, Day, FormatVersion, Positive
 from cosrisk.market.fx import contradictions, spots_from_quotes
 from cosrisk.market.market import Market
-
-
-class CurveSection(Section):
-    flat: Rate | None = None
-    zero_rates: dict[str, Rate] | None = None
 
 
 class MarketSection(Section):
@@ -23,37 +18,18 @@ class MarketSection(Section):
     base_currency: Currency
     curves: dict[str, CurveSection]
     fx: dict[str, Positive] | None = None
-    fixings: dict[str, dict[str, values.Number]] | None = None
+    fixings: FixingsSection | None = None
 
 
 def read_market(path: Path | str) -> Market:
     """Read a market file. Raises InputError with every fault found."""
     content, file = read_yaml(path, MarketSection)
     base = content.base_currency
-    spots = _spots(file, content.fx or {}, base)
-    curves = {
-        name: _curve(file, keys, section, content.as_of)
-        for name, section, keys in file.entries(["curves"], content.curves, values.market_name)
-    }
-    if base not in curves:
-        file.report(["curves"], f"the base currency {base} has no curve", "Add one")
-    fixings = {
-        name: {day: value for day, value, _ in file.entries(keys, series, values.day)}
-        for name, series, keys in file.entries(
-            ["fixings"], content.fixings or {}, values.market_name
-        )
-    }
+    market = Market(base, {}, _spots(file, content.fx or {}, base), content.as_of)
+    market = replace(market, curves=read_curves(file, content.curves, market))
+    fixings = read_fixings(file, content.fixings, market) if content.fixings else {}
     file.raise_problems()
-    return Market(base, curves, spots, content.as_of, fixings, files=(file.path,))
-
-
-def _curve(file: YamlFile, keys: Keys, section: CurveSection, as_of: date | None) -> Curve:
-    if (section.flat is None) == (not section.zero_rates):
-        file.report(keys, "a curve needs exactly one source", "Give flat or zero_rates")
-    if section.flat is not None:
-        return Curve.flat(section.flat)
-    times, rates = read_pillars(file, (*keys, "zero_rates"), section.zero_rates or {}, as_of)
-    return Curve(times[times > 0], rates[times > 0])
+    return replace(market, fixings=fixings, files=(file.path, *dict.fromkeys(file.linked)))
 
 
 def _spots(file: YamlFile, section: dict[str, float], base: str) -> dict[str, float]:

@@ -6,14 +6,15 @@ from datetime import date
 import numpy as np
 
 from cosrisk.io.yaml_file import Keys, YamlFile
-from cosrisk.io.yaml_values import BadValue
+from cosrisk.io.yaml_values import BadValue, as_date
 from cosrisk.market.tenor import model_time
 from cosrisk.numerics.arrays import FloatArray
 
 
 def pillar_time(text: str, as_of: date | None) -> float:
+    when = as_date(text) or text
     try:
-        return model_time(text, as_of)
+        return model_time(when, as_of)
     except ValueError as error:
         raise BadValue(
             str(error), "Use a tenor (6M), years (0.5) or, with as_of, a later date (2027-06-30)"

@@ -50,7 +50,7 @@ class Section(BaseModel):
             return data
         matched: dict[str, Any] = {}
         for key, value in data.items():
-            name = _fold(key)
+            name = fold(key)
             if name not in cls.model_fields:
                 matched[key] = _Stray("this key is unknown", suggest(name, cls.model_fields))
             elif name in matched:
@@ -70,12 +70,15 @@ class YamlFile:
     path: Path
     root: Node
     problems: list[Problem] = field(default_factory=list)
+    linked: list[Path] = field(default_factory=list)  # the files that it names
 
     def place(self, *keys: str | int) -> str:
         """Where a value is, or else the nearest one above it that the file has."""
         node, line, trail = self.root, None, []
         for key in keys:
             if (found := _find(node, key)) is None:
+                if key == "entries":  # a schema's name for a section's free keys
+                    continue
                 break
             line, node = node.children[found]
             trail.append(f"item {found + 1}" if isinstance(found, int) else found)
@@ -103,7 +106,7 @@ class YamlFile:
 
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(self.problems)
+            raise InputError(dict.fromkeys(self.problems))
 
 
 def read_yaml(path: Path | str, schema: type[Schema]) -> tuple[Schema, YamlFile]:
@@ -127,7 +130,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Perhaps you mean {nearest[0]!r}" if nearest else f"Use one of: {', '.join(known)}"
 
 
-def _fold(key: str) -> str:
+def fold(key: str) -> str:
     return re.sub(r"[\s_-]+", "_", str(key).strip().lower())
 
 
@@ -136,7 +139,7 @@ def _find(node: Node, key: str | int) -> str | int | None:
         return key if key in node.children else None
     if key.strip() in node.children:
         return key.strip()
-    return next((k for k in node.children if isinstance(k, str) and _fold(k) == key), None)
+    return next((k for k in node.children if isinstance(k, str) and fold(k) == key), None)
 
 
 def explain(error: ErrorDetails) -> tuple[str, str]:

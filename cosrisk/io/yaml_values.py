@@ -9,20 +9,15 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from cosrisk.io.table_dates import FIRST_YEAR, LAST_YEAR, parse_date
+from cosrisk.io.table_numbers import BadCell
+
 FORMAT_VERSION = 1
+BadValue = BadCell  # what a validator raises; `read_yaml` adds the place
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[,._' ])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
 _SCALES = {"%": -2, "bps": -4, "bp": -4}  # powers of ten
-
-
-class BadValue(ValueError):
-    """Raised by a validator; `read_yaml` adds the place."""
-
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause)
-        self.cause = cause
-        self.remedy = remedy
 
 
 def text_of(value: Any, wanted: str) -> str:
@@ -92,12 +87,21 @@ def whole(value: Any) -> int:
     return int(result)
 
 
-def day(value: Any) -> date:
-    text = text_of(value, "a date")
+def as_date(text: str) -> date | None:
+    """None if the text does not have the form of a date."""
     try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise BadValue(f"{text!r} is not a date", "Write it as 2026-06-30") from None
+        found = parse_date(text, None)
+    except BadCell as error:
+        raise BadValue(error.cause, "Write it year first, as in 2026-06-30") from None
+    if found and not FIRST_YEAR <= found.year <= LAST_YEAR:
+        raise BadValue(f"{found} is outside the years {FIRST_YEAR} to {LAST_YEAR}", "Correct it")
+    return found
+
+
+def day(value: Any) -> date:
+    if (found := as_date(text := text_of(value, "a date"))) is None:
+        raise BadValue(f"{text!r} is not a date", "Write it as 2026-06-30")
+    return found
 
 
 def currency(value: Any) -> str:
@@ -136,7 +140,7 @@ def _format_version(value: Any) -> int:
     return version
 
 
-rate = decimal_below(1.0)
+rate = decimal_below(0.25)
 
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, BeforeValidator(positive)]
