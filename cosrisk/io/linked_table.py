@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
+from pydantic import AfterValidator
+
 from cosrisk.errors import InputError
 from cosrisk.io.read_options import DateOrder, DecimalMark, RateUnit, ReadOptions, TimeUnit
 from cosrisk.io.yaml_file import Section, YamlFile
@@ -15,8 +17,15 @@ from cosrisk.io.yaml_values import BadValue, Word
 _FLAG = re.compile(r"--(sheet|date-order|decimal-mark|rate-unit|time-unit)\b")
 
 
+def _printable(name: str) -> str:
+    if not name.isprintable():
+        remedy = "Write the path with / or in single quotes: in double quotes, \\ starts an escape"
+        raise BadValue(f"{name!r} holds a control character", remedy)
+    return name
+
+
 class LinkSection(Section):
-    file: str | None = None
+    file: Annotated[str, AfterValidator(_printable)] | None = None
     sheet: str | None = None
     columns: dict[str, str] | None = None
     date_order: Annotated[DateOrder, Word] | None = None

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from cosrisk.calibration.bootstrap import UnfitQuotes, bootstrap, curve_from_forwards
 from cosrisk.calibration.quote_dates import LONGEST_YEARS
@@ -34,7 +34,7 @@ def curve_name(value: object) -> str:
 
 class ForwardsSection(Section):
     pair: Annotated[str, BeforeValidator(values.pair)]
-    pip: Positive
+    pip: Annotated[Positive, Field(le=1)]
     points: dict[str, Number]
 
 

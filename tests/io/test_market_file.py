@@ -1,4 +1,6 @@
+import re
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -6,6 +8,7 @@ import pytest
 
 from cosrisk.errors import InputError
 from cosrisk.io.market_file import read_market
+from cosrisk.io.model_file import read_model
 
 HEAD = "as_of: 2026-06-30\nbase_currency: USD\n"
 FLAT = "curves: {USD: {flat: 2%}, EUR: {flat: 1%}}\n"
@@ -153,6 +156,7 @@ CURVE_FILE, FIXINGS_FILE = "curves: {USD: {file: t.csv}}", FLAT + "fixings: {fil
         ("curves: {USD: {flat: 0.1, rate_unit: percent}}", None, "applies to a file"),
         ("curves: {USD: {flat: 0, discount_curve: EUR}}", None, "apply to quotes"),
         ("curves: {USD: {discount_factors: {10Y: 81.9}}}", None, "cannot be the discount factor"),
+        ('curves: {USD: {file: "data\\0630.csv"}}', None, "in single quotes"),
         (CURVE_FILE, None, "t.csv: the file cannot be read"),
         (CURVE_FILE, "1Y,0.02\n", "no header with any of"),
         (CURVE_FILE, "Tenor,Rate\n", "no rows"),
@@ -181,3 +185,12 @@ def test_the_faults_of_all_linked_files_come_at_once(read):
     with pytest.raises(InputError) as caught:
         read("curves: {USD: {file: a.csv}}\nfx: {EURJPY: 165}\nfixings: {file: b.csv}")
     assert len(caught.value.problems) == 3
+
+
+def test_the_examples_in_the_docs_are_valid(read, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "market-and-model.md").read_text("utf-8")
+    market_text, _, model_text = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    market = read(market_text, head="")
+    (tmp_path / "model.yaml").write_text(model_text)
+    assert set(market.curves) == {"USD", "EUR", "EUR_6M", "JPY"}
+    assert read_model(tmp_path / "model.yaml", market).drivers == ("USD", "JPY", "JPYUSD")
