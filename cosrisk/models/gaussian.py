@@ -20,9 +20,10 @@ from cosrisk.numerics.piecewise import Piecewise
 
 # Gauss-Legendre rules on [0, 1]. The integrands are exponentials of 2 a u, so these are exact to
 # rounding where |a| times a step's length is below the limit.
-_SHORT_LIMIT, _LONG_LIMIT = 0.002, 1.0
-_SHORT, _LONG = (
-    (np.array(np.polynomial.legendre.leggauss(n)) + np.array([[1.0], [0.0]])) / 2.0 for n in (2, 8)
+_SHORT_LIMIT, _MEDIUM_LIMIT, _LONG_LIMIT = 0.002, 0.02, 1.0
+_SHORT, _MEDIUM, _LONG = (
+    (np.array(np.polynomial.legendre.leggauss(n)) + np.array([[1.0], [0.0]])) / 2.0
+    for n in (2, 3, 8)
 )
 
 
@@ -135,7 +136,8 @@ def _time_quadrature(edges: FloatArray, fastest: float) -> tuple[IntArray, Float
     for c in range(edges.size - 1):
         length = edges[c + 1] - edges[c]
         steps = int(fastest * length / _LONG_LIMIT) + 1
-        rule = _SHORT if fastest * length < _SHORT_LIMIT else _LONG
+        rule = _MEDIUM if fastest * length < _MEDIUM_LIMIT else _LONG
+        rule = _SHORT if fastest * length < _SHORT_LIMIT else rule
         for step in range(steps):
             for n in range(rule.shape[1]):
                 cells.append(c)

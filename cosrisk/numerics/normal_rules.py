@@ -20,7 +20,8 @@ COVERAGE = 3.0
 HERMITE_ORDERS = (4, 5, 7)
 GRID_DIMENSIONS = 2  # up to here, product rules beat Sobol points
 GRID_RADIUS = 6.5
-BLOCK = 4096  # Sobol points drawn at a time, before mirroring
+BALANCED_LEVELS = 3
+BLOCK = 4096  # Sobol points drawn at a time
 
 
 class Block(NamedTuple):
@@ -50,21 +51,22 @@ class Rule:
         return float(2.0 * np.abs(offsets).max())
 
 
-@lru_cache(maxsize=256)
-def normal_rule(dimension: int, level: int) -> Rule:
+@lru_cache(maxsize=160)
+def normal_rule(dimension: int, level: int, seed: int = 0) -> Rule:
     """Each level has about twice the points of the one before."""
     if dimension == 0:
         return _stored([(np.empty((1, 0)), np.ones(1))], randomised=False)
     if dimension > GRID_DIMENSIONS:
-        pairs = 16 << level
-        blocks = partial(_sobol_blocks, dimension, pairs)
-        if pairs * dimension <= 2**13:
-            return _stored([(b.points, b.weights) for b in blocks()], randomised=True)
-        return Rule(2 * pairs * REPLICATES, REPLICATES, blocks, randomised=True)
+        count = 64 << level
+        if level > BALANCED_LEVELS:
+            blocks = partial(_sobol_blocks, dimension, count, seed)
+            return Rule(count * REPLICATES, REPLICATES, blocks, randomised=True)
+        parts = [_balanced_sobol(dimension, count, [seed, r, count]) for r in range(REPLICATES)]
+        return _stored(parts, randomised=True)
     if level == 0:
         return _stored([_hermite(dimension, n) for n in HERMITE_ORDERS], randomised=False)
     step = 1.4 * 2.0 ** (-level / dimension)
-    shifts = np.random.default_rng(level).random((REPLICATES, dimension))
+    shifts = np.random.default_rng([seed, level]).random((REPLICATES, dimension))
     return _stored([_trapezoid(step, shift) for shift in shifts], randomised=True)
 
 
@@ -94,35 +96,42 @@ def _trapezoid(step: float, shift: FloatArray) -> tuple[FloatArray, FloatArray]:
     return points[inside], weights / weights.sum()
 
 
-def _sobol_blocks(dimension: int, pairs: int) -> Iterator[Block]:
-    """Scrambled Sobol points with their mirror images, which cancel all odd terms."""
+def _sobol_points(dimension: int, count: int, seed: list[int]) -> Iterator[FloatArray]:
     from scipy.special import ndtri
     from scipy.stats.qmc import Sobol
 
+    sobol = Sobol(dimension, rng=np.random.default_rng(seed))
+    for _ in range(0, count, BLOCK):
+        yield ndtri(sobol.random(min(count, BLOCK)) + 2.0**-31)
+
+
+def _sobol_blocks(dimension: int, count: int, seed: int) -> Iterator[Block]:
     for replicate in range(REPLICATES):
-        sobol = Sobol(dimension, rng=np.random.default_rng([replicate, pairs]))
-        for _ in range(0, pairs, BLOCK):
-            points = ndtri(sobol.random(min(pairs, BLOCK)) + 2.0**-31)
-            weights = _matched_weights(points) * len(points) / (2 * pairs)
-            labels = np.full(2 * len(points), replicate)
-            yield Block(np.concatenate((points, -points)), np.tile(weights, 2), labels)
+        for points in _sobol_points(dimension, count, [seed, replicate, count]):
+            yield Block(points, np.full(len(points), 1.0 / count), np.full(len(points), replicate))
 
 
-def _matched_weights(points: FloatArray) -> FloatArray:
-    """The weights nearest to equal that give the leading coordinates their exact variances.
+def _balanced_sobol(dimension: int, count: int, seed: list[int]) -> tuple[FloatArray, FloatArray]:
+    """Sobol points and their mirror images, with the normal law's exact covariance.
 
-    Most of the error of quasi-random normal points is in those variances, through the tails.
+    So the rule is exact for cubics, and a nearly linear value needs few lines. On large rules
+    mirroring does harm: it costs half the points.
     """
-    count = len(points)
-    features = np.column_stack((np.ones(count), points[:, : count // 8] ** 2 - 1.0))
-    moments = np.zeros(features.shape[1])
-    moments[0] = 1.0
-    return np.asarray(features @ np.linalg.solve(features.T @ features, moments))
+    half = _whitened(next(_sobol_points(dimension, count // 2, seed)), count // 8)
+    return np.concatenate((half, -half)), np.full(count, 1.0 / count)
+
+
+def _whitened(points: FloatArray, leading: int) -> FloatArray:
+    """Unit variance in every coordinate, and no covariance among the leading ones."""
+    result: FloatArray = points / np.sqrt((points**2).mean(axis=0))
+    head = result[:, :leading]
+    head[:] = np.linalg.solve(np.linalg.cholesky(head.T @ head / len(head)), head.T).T
+    return result
 
 
 @lru_cache(maxsize=64)
 def pilot_points(dimension: int) -> FloatArray:
     """A small fixed sample in mirrored pairs, wide enough to visit the tails."""
-    half = np.random.default_rng(0).standard_normal((32 + 2 * dimension, dimension))
-    half /= np.sqrt((half**2).mean(axis=0))
-    return 1.25 * np.concatenate((half, -half))
+    draws = np.random.default_rng(0).standard_normal((32 + 2 * dimension, dimension))
+    half = 1.25 * _whitened(draws, dimension)
+    return np.concatenate((half, -half))

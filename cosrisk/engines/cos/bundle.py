@@ -8,17 +8,17 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from cosrisk.engines.cos.frame import Frame, focused_frame
+from cosrisk.engines.cos.frame import Frame, tail_frame
 from cosrisk.engines.cos.surface import Surface
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.numerics.lines import Axis, axis_grid
-from cosrisk.numerics.normal_rules import Rule, normal_rule
+from cosrisk.numerics.normal_rules import BALANCED_LEVELS, Rule, normal_rule
 
 CHUNK_NODES = 2**15  # nodes valued at a time, so that they stay in the processor's cache
-KEPT_NODES = 2**19  # a bundle up to this size keeps its values for a second pass
-FINEST_STEP = 2.0**-11
-FOCUS_LEVEL = 3  # the fewest lines from which a frame is fitted
-FOCUS_POINTS = 8192
+KEPT_NODES = 2**20  # a bundle up to this size keeps its values for a second pass
+FIRST_STEP, FINEST_STEP = 0.5, 2.0**-11
+FOCUS_LEVELS = (2, 3, 5, 8)  # refinement pauses at these, and fits a frame before the last
+SAMPLE = 4096
 
 
 class Chunk(NamedTuple):
@@ -33,11 +33,12 @@ class Bundle:
     surface: Surface
     frame: Frame
     level: int = 0  # of the rule across the lines
-    step: float = 0.5  # between nodes on a line, in standard deviations
+    step: float = FIRST_STEP  # between nodes on a line, in standard deviations
+    seed: int = 0
 
     @cached_property
     def rule(self) -> Rule:
-        return normal_rule(self.surface.dimension - 1, self.level)
+        return normal_rule(self.surface.dimension - 1, self.level, self.seed)
 
     @cached_property
     def reach(self) -> int:
@@ -76,23 +77,23 @@ class Bundle:
         half = Chunk(chunk.origins[first], values, chunk.weights[first], chunk.replicate[first])
         return half, axis_grid(self.reach, 2.0 * self.step)
 
-    def focused(self, level: float, *, by_slope: bool) -> "Bundle":
-        """The same bundle in a frame fitted to where its lines cross a level of the value."""
-        grid, found, masses, lines = self.axis.nodes, [], [], 0
-        for origins, values, weights, _ in self.chunks():
-            line, cell = np.nonzero((values[:, :-1] > level) != (values[:, 1:] > level))
-            rise = values[line, cell + 1] - values[line, cell]
-            crossing = grid[cell] + self.step * (level - values[line, cell]) / rise
-            found.append(origins[line] + crossing[:, None] * self.frame.axis)
-            mass = np.abs(weights[line]) * np.exp(-0.5 * crossing**2)
-            masses.append(mass * np.abs(rise) if by_slope else mass)
-            lines += weights.size
-            if lines >= FOCUS_POINTS:
-                break
-        mass = np.concatenate(masses)
-        if not mass.sum() > 0.0:
-            return self
-        return replace(self, frame=focused_frame(self.surface, np.concatenate(found), mass))
+    def focused(self, tail: "Tail", level: int) -> "Bundle":
+        """More lines, in a frame fitted to a sample of the tail among these lines' nodes."""
+        pilot = self if self.step == FIRST_STEP else replace(self, step=FIRST_STEP)
+        origins, values, weights, _ = map(np.concatenate, zip(*pilot.chunks(), strict=True))
+        grid = pilot.axis.nodes
+        running = (tail(values) * np.outer(weights, np.exp(-0.5 * grid**2))).ravel().cumsum()
+        if not running[-1] > 0.0:
+            return replace(self, level=level)
+        size = min(SAMPLE, 2 * weights.size + 256)
+        drawn = running.searchsorted((np.arange(size) + 0.5) * running[-1] / size)
+        line, node = np.divmod(drawn, grid.size)
+        points = origins[line] + grid[node, None] * self.frame.axis
+        frame = tail_frame(self.surface, points, wide=level > BALANCED_LEVELS)
+        return replace(self, frame=frame, level=level)
+
+
+Tail = Callable[[FloatArray], FloatArray]  # from values, to how much each matters
 
 
 class Measurement(Protocol):
@@ -109,7 +110,7 @@ def refine(
     bundle: Bundle,
     measure: Callable[[Bundle, M | None], M],
     allowed: Callable[[M], float],
-    focus: Callable[[Bundle, M], Bundle],
+    tail: Callable[[M], Tail],
     most_nodes: int,
 ) -> M:
     """Add lines, or nodes on them, until the error is allowed or the work is spent."""
@@ -123,14 +124,14 @@ def refine(
             room = int(math.log2(most_nodes / bundle.nodes))
             if room < 1 or bundle.surface.dimension == 1:
                 break
-            # Errors fall about as fast as lines are added. Steps stay short while it is cheap,
-            # since a better frame may do more than any number of lines.
-            wanted = math.ceil(
-                math.log2(found.line_error / (target - min(found.step_error, 0.5 * target)))
-            )
-            level = bundle.level + min(max(wanted, 1), 3, room)
-            if FOCUS_LEVEL <= bundle.level <= FOCUS_LEVEL + 5:
-                bundle = focus(bundle, found)
-            bundle = replace(bundle, level=level)
+            # Errors fall at best as fast as lines are added. Take short steps while frames are
+            # still being fitted, since a better frame may do more than any number of lines.
+            wanted = math.log2(found.line_error / max(target - found.step_error, 0.5 * target))
+            stop = next((s for s in FOCUS_LEVELS if s > bundle.level), bundle.level + 4)
+            level = min(bundle.level + min(int(1.3 * wanted) + 1, room), stop)
+            if FOCUS_LEVELS[0] <= bundle.level <= FOCUS_LEVELS[-2]:
+                bundle = bundle.focused(tail(found), level)
+            else:
+                bundle = replace(bundle, level=level)
         found = measure(bundle, found)
     return found

@@ -12,6 +12,7 @@ class PositivePart(NamedTuple):
     value: float
     line_error: float
     step_error: float
+    lean: float  # 0 if it was found from the positive part, 1 if from the negative
 
 
 def positive_part(bundle: Bundle, mean: float, allowed: float, most_nodes: int) -> PositivePart:
@@ -20,7 +21,7 @@ def positive_part(bundle: Bundle, mean: float, allowed: float, most_nodes: int) 
         bundle,
         lambda lines, _: measure_positive_part(lines, mean),
         lambda _: allowed,
-        lambda lines, _: lines.focused(0.0, by_slope=True),
+        lambda found: lambda v: np.maximum(-v if found.lean > 0.5 else v, 0.0),
         most_nodes,
     )
 
@@ -40,9 +41,13 @@ def measure_positive_part(bundle: Bundle, mean: float) -> PositivePart:
 
     # EE is also ENE + E[V]. Lean on whichever part varies less from line to line: that is the
     # smaller one, or the one without a long lognormal tail.
-    total = squares[0, 0] + squares[1, 1]
-    lean = squares[0, 0] / total if total > 0.0 else 0.0
+    # The lean is that of least variance, in a regression on the lines' means.
+    spread = squares - np.outer(sums.sum(axis=1), sums.sum(axis=1)) / rule.size
+    total = spread[0, 0] - 2.0 * spread[0, 1] + spread[1, 1]
+    lean = min(max((spread[0, 0] - spread[0, 1]) / total, 0.0), 1.0) if total > 0.0 else 0.0
     mix = np.array([1.0 - lean, lean])
     estimates = mix @ sums + lean * mean
     value = max(float(rule.blend(estimates)), mean, 0.0)  # bounds that the true EE obeys
-    return PositivePart(value, rule.error(estimates), 0.5 * abs(float(mix @ (coarse - sums[:, 0]))))
+    return PositivePart(
+        value, rule.error(estimates), 0.5 * abs(float(mix @ (coarse - sums[:, 0]))), lean
+    )

@@ -8,7 +8,7 @@ from cosrisk.engines.cos.surface import Surface
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.normal_rules import pilot_points
 
-FOCUSED_DIRECTIONS = 12
+WIDENING = 1.0 + 0.6 * 0.4 ** np.arange(12)  # of the leading directions across the lines
 WIDEST = 2.5
 
 
@@ -32,30 +32,30 @@ class Frame:
         return points @ self.across, weights
 
 
-def _directions(gradients: FloatArray, weights: FloatArray) -> FloatArray:
+def _directions(gradients: FloatArray) -> FloatArray:
     """Orthonormal rows, in order of how much of the gradients' direction they carry."""
     lengths = np.einsum("pd,pd->p", gradients, gradients)
-    shares = np.divide(weights, lengths, out=np.zeros_like(lengths), where=lengths > 0.0)
+    shares = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > 1e-300)
     _, vectors = np.linalg.eigh((gradients.T * shares) @ gradients)
     return np.ascontiguousarray(vectors.T[::-1])
 
 
 def overall_frame(surface: Surface) -> Frame:
     """The axis along which the value moves most, over the whole distribution."""
-    _, gradients = surface.at(pilot_points(surface.dimension))
-    directions = _directions(gradients, np.ones(len(gradients)))
+    directions = _directions(surface.at(pilot_points(surface.dimension))[1])
     return Frame(directions[0], directions[1:])
 
 
-def focused_frame(surface: Surface, points: FloatArray, weights: FloatArray) -> Frame:
-    """A frame for one level of the value, from weighted points on that level's surface.
+def tail_frame(surface: Surface, points: FloatArray, *, wide: bool) -> Frame:
+    """A frame for one tail, from a sample of it.
 
-    The axis is the surface's usual normal, and the lines are moved to where the points lie.
+    The axis is the value's usual gradient there, and the lines are moved to where the points lie.
+    Spreading them `wide` costs accuracy on a mild value, but finds the rare directions in which
+    another currency or netting set takes over the tail.
     """
-    weights = weights / weights.sum()
-    directions = _directions(surface.at(points)[1], weights)
-    leading = points @ directions[1 : 1 + FOCUSED_DIRECTIONS].T
-    centre = weights @ leading
+    directions = _directions(surface.at(points)[1])
+    leading = points @ directions[1 : 1 + WIDENING.size].T
     # A spread below 1 would give far lines weights without bound.
-    spread = np.clip(np.sqrt(weights @ (leading - centre) ** 2), 1.0, WIDEST)
-    return Frame(directions[0], directions[1:], centre, spread)
+    spread = np.clip(leading.std(axis=0), 1.0, WIDEST)
+    spread *= WIDENING[: spread.size] if wide else 1.0
+    return Frame(directions[0], directions[1:], leading.mean(axis=0), spread)

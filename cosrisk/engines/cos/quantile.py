@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosrisk.engines.cos.bundle import Bundle, refine
+from cosrisk.engines.cos.bundle import Bundle, Tail, refine
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.cosine import angle_of_probability, probability_below, truncation_error
 from cosrisk.numerics.lines import add_window_coefficients, legendre
@@ -54,10 +54,10 @@ def quantile(
         # PFE is floored at zero, so a negative quantile need only be known to be negative.
         return (1.0 - SERIES_SHARE) * max(allowed(found.value), -found.value / 3.0)
 
-    def focus(lines: Bundle, found: Quantile) -> Bundle:
-        return lines.focused(found.value, by_slope=False)
+    def tail(found: Quantile) -> Tail:
+        return lambda values: 1.0 * ((values > found.value) == (probability >= 0.5))
 
-    return refine(bundle, measure, enough, focus, most_nodes)
+    return refine(bundle, measure, enough, tail, most_nodes)
 
 
 def _first_window(bundle: Bundle, probability: float) -> tuple[float, float]:

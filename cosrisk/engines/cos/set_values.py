@@ -7,11 +7,11 @@ import numpy as np
 from cosrisk.engines.cos.assembly import Assembly, assemble
 from cosrisk.engines.cos.compression import CompressedSet
 from cosrisk.engines.cos.terms import Terms
-from cosrisk.engines.job import NettingSet
+from cosrisk.engines.job import Job, NettingSet
 from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.numerics.arrays import FloatArray
 
-GROUPING_SHARE = 0.1  # of the tolerance
+GROUPING_SHARE = 0.25  # of the tolerance
 MOST_CELLS = 256
 
 
@@ -24,6 +24,12 @@ class SetValues:
     mean: FloatArray
     deviation: FloatArray
     grouping_error: FloatArray
+
+
+def job_law(job: Job) -> GaussianLaw:
+    names = job.sets[0].flows.currencies
+    used = {names[code] for s in job.sets for code in s.flows.used_currencies()}
+    return GaussianLaw(job.model, job.market, sorted(used or [job.market.base_currency]))
 
 
 def set_values(
@@ -39,6 +45,8 @@ def set_values(
             assemblies[k] = built = assemble([terms[k]], law, netting_set.flows.currencies)
             mean[k], deviation[k] = built.values[0].mean(), built.values[0].deviation()
             noise[k] = built.path_noise[0]
+        if not np.isfinite(deviation).all():
+            raise ArithmeticError("the value's variance overflows: check the model's parameters")
         error = _effect_of_grouping(neglected, noise, deviation)
         budget = GROUPING_SHARE * tolerance * deviation.max()
         stale = (error > budget) & (cells < MOST_CELLS)
