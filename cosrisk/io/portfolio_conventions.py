@@ -131,10 +131,8 @@ def _calendars(
             raise BadCell(f"the file has over {MAX_CALENDARS} distinct calendars", "Split it")
         return code(name)
 
-    currency, size = legs["currency"], len(currencies)
-    pairs, inverse = np.unique(
-        currency * size + _or(currency[partner], currency), return_inverse=True
-    )
+    currency, size = np.maximum(legs["currency"], 0), len(currencies)  # -1 is already a fault
+    pairs, inverse = np.unique(currency * size + currency[partner], return_inverse=True)
     joint = [f"{currencies[pair // size]}+{currencies[pair % size]}" for pair in pairs.tolist()]
     default = np.array([code(calendar_name(name)) for name in joint])[inverse]
     calendar = _or(cells.parse("Calendar", read, -1, np.int64, default < 0, dated), default)

@@ -23,7 +23,7 @@ NUMERIC = (
 )
 _ALIASES = {"Currency": "Ccy", "MaturityDate": "Maturity", "Amortization": "Amortisation"}
 
-SIDES = {"1": 1, "receive": 1, "rec": 1, "r": 1, "-1": -1, "pay": -1, "p": -1}
+SIDES = {"1": 1, "receive": 1, "rec": 1, "r": 1, "-1": -1, "pay": -1, "p": -1, "(1)": -1, "1-": -1}
 SETTLE_AT = {"start": 1, "end": 0}
 FREQUENCIES = {
     "monthly": 1,

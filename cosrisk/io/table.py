@@ -25,7 +25,7 @@ from cosrisk.io.table_source import (
     MAX_FILE_BYTES,
     Source,
 )
-from cosrisk.io.table_text import text_sources
+from cosrisk.io.table_text import DELIMITERS, text_sources
 from cosrisk.numerics.arrays import IntArray
 from cosrisk.products.faults import Faults
 
@@ -187,13 +187,18 @@ def _check_header(header: _Header, layout: Layout) -> None:
 def _assemble(header: _Header) -> Table:
     source, width = header.source, len(header.cells)
     names = {k: name for k, name in enumerate(header.names) if name}
-    body = read_body(source, header.number, header.rest, width, list(names))
+    body = read_body(source, header.number, header.rest, width, sorted({0, *names}))
     blank, repeated = np.ones((2, body.size), dtype=bool)
-    for k, column in body.columns.items():
+    for k in names:
+        column = body.columns[k]
         blank &= column.blank
         if repeated.any():  # exports that were joined repeat the header
             repeated &= column.equals(header.cells[k])
     blank[body.overlong] = False
+    for row in np.flatnonzero(blank & ~body.columns[0].blank).tolist():
+        # Only a note is passed over, and not a row of data that was left in one piece.
+        text = as_text(body.columns[0].cell(row))
+        blank[row] = max(map(text.count, DELIMITERS)) < len(names) - 1
     kept = np.flatnonzero(~blank & ~repeated)
     table = Table(
         source,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
@@ -27,17 +28,18 @@ def read_body(
     """`rest` yields the rows after the header. A short row is taken to end in blanks."""
     grid = source.grid(header_row, width) if source.grid else None
     if grid is None:
-        return _row_by_row(source, rest, width, wanted)
+        return _row_by_row(source, rest, header_row + 1, width, wanted)
     return Body({k: Column.of(grid[k]) for k in wanted}, grid[0].size, [])
 
 
 def _row_by_row(
-    source: Source, rows: Iterator[Sequence[object]], width: int, wanted: list[int]
+    source: Source, rows: Iterator[Sequence[object]], first: int, width: int, wanted: list[int]
 ) -> Body:
     builders = {k: ColumnBuilder() for k in wanted}
     lengths: list[int] = []
     overlong: list[int] = []
     while chunk := list(islice(rows, _CHUNK_ROWS)):
+        _check_quotes(source, chunk, first + len(lengths), width)
         sizes = list(map(len, chunk))
         if set(sizes) != {width}:
             if source.delimiter:  # in a sheet, a note beside the table shifts nothing
@@ -54,3 +56,15 @@ def _row_by_row(
     cut_off = source.open_ended and len(lengths) > 1 and lengths[-1] < shortest
     columns = {k: builder.finish() for k, builder in builders.items()}
     return Body(columns, len(lengths), overlong, cut_off)
+
+
+def _check_quotes(source: Source, rows: list[Sequence[object]], first: int, width: int) -> None:
+    """A stray quotation mark, even in a column that is not used, swallows the rows below it."""
+    if source.delimiter is None:
+        return
+    for number, row in enumerate(cast(list[list[str]], rows), start=first):
+        if "\n" in (text := "".join(row)) or "\r" in text:
+            long = (cell for cell in row if "\n" in cell or "\r" in cell)
+            if any(cell.count(source.delimiter) >= max(width - 1, 1) for cell in long):
+                cause = "a quotation mark opens a cell that takes in the rows below"
+                raise refuse(f"{source.place}, row {number}", cause, "Close it, or remove it")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from cosrisk.io.read_options import DecimalMark
@@ -37,7 +38,7 @@ def split_unit(text: str) -> tuple[str, int | None]:
 
 
 def _plain(text: str) -> str:
-    text = text.translate(_TYPOGRAPHY)
+    text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         return "-" + text[1:-1].strip()
     return "-" + text[:-1] if text.endswith("-") else text

@@ -95,4 +95,6 @@ def _grid(
         )
     except ValueError:
         return None
-    return [frame[k].to_numpy()[1:] for k in frame] if frame.shape[1] == width else None
+    if frame.shape != (text.count("\n") + bool(last), width):  # some cell spans lines
+        return None
+    return [frame[k].to_numpy()[1:] for k in frame]
