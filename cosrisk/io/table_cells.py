@@ -28,6 +28,7 @@ from cosrisk.io.table_source import Cell, Percentage, Unreadable
 from cosrisk.numerics.arrays import BoolArray, FloatArray
 
 MAX_YEARS = 150.0
+MAX_RATE = 10.0
 LARGEST_BARE_RATE = 0.25  # beyond it, a rate with no unit may well be in percent
 _FLAGS = {
     **dict.fromkeys(("TRUE", "yes", "1", "y", "t", "wahr", "vrai"), 1),
@@ -129,6 +130,12 @@ class Cells:
 
     def rate(self, cell: Cell, largest: float = LARGEST_BARE_RATE) -> float:
         """A decimal, from 0.035, 3.5% or 350bp."""
+        value = self._with_unit(cell, largest)
+        if abs(value) > MAX_RATE:
+            raise BadCell(f"the rate is {100 * value:g}% a year", "Correct it, or --rate-unit")
+        return value
+
+    def _with_unit(self, cell: Cell, largest: float) -> float:
         if isinstance(cell, Percentage):
             return self.number(cell)
         bare, divisor = split_unit(cell) if isinstance(cell, str) else (cell, None)

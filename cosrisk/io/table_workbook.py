@@ -31,6 +31,7 @@ _UNSAVED = Unreadable(
     "the formula has no saved value", "Open the workbook in a spreadsheet program and save it"
 )
 _REFERENCE = re.compile(rb"""\sr=["']([A-Z]+)(\d+)["']""")
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _FORMULA = rb"<%bf[\s/>]"
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 
@@ -119,11 +120,9 @@ def _scan(
                     raise ValueError("a cell has no address")
                 yield int(reference[2]) - 1, _column(reference[1]), xml[start:end]
 
+    never_calculated = bool(_RECALCULATE.search(archive.read("xl/workbook.xml")))
     for row, column, cell in cells(_FORMULA % prefix):
-        text_result = re.search(rb"""\st=["']str["']""", cell)  # which may be empty
-        if not re.search(
-            rb"[<:]v[\s/>]" if text_result else rb"[<:]v(\s[^>]*)?>[^<]|[<:]is>", cell
-        ):
+        if not _has_saved_value(cell, never_calculated):
             unreadable[row][column] = _UNSAVED
     for row, column, cell in cells(rb""" t=["']e["']"""):
         shown = re.search(rb"v>(#[\w/!?]+)<", cell)
@@ -133,6 +132,15 @@ def _scan(
         for row, column, _ in cells(rb""" s=["'](?:%b)["']""" % b"|".join(styles)):
             percentages[row].append(column)
     return unreadable, percentages
+
+
+def _has_saved_value(cell: bytes, never_calculated: bool) -> bool:
+    """Some libraries store 0 for each formula, and ask Excel to calculate when it opens."""
+    if never_calculated and b"v>0</" in cell:
+        return False
+    if re.search(rb"""\st=["']str["']""", cell):  # a text result may be empty
+        return bool(re.search(rb"[<:]v[\s/>]", cell))
+    return bool(re.search(rb"[<:]v(\s[^>/]*)?>[^<]|[<:]is>", cell))
 
 
 def _check_extent(xml: bytes, place: str) -> None:

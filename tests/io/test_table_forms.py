@@ -188,6 +188,11 @@ def test_a_columns_map_renames_headers_and_the_rest_are_listed(read):
 NOTED = b"\n".join(line + b",note" for line in text().splitlines()) + b"\n"
 REFUSED = {
     r"row 4, column 'Notional': the formula has no saved": workbook(edited(3, "Notional", "=1+1")),
+    r"'Notional': the formula has no saved value": with_sheet_xml(
+        workbook(ROWS),
+        b"<v>2000</v>",
+        b"<f>2*1000</f><v>0</v>",  # as XlsxWriter leaves it
+    ),
     r"row 5, column 'TradeId': the formula has no": workbook([*ROWS, ["=A1"]]),
     r"row 6, column 'Counterparty'.*#N/A": workbook(edited(3, "Counterparty", "#N/A"), at=(2, 3)),
     r"row 4, column 'Notional': 'TRUE' is not": workbook(edited(3, "Notional", True)),

@@ -245,6 +245,7 @@ REFUSED = {
     "no curve for CHF and no FX rate for CHFUSD": swap(Ccy="CHF"),
     "not after its start": swap(Maturity=0.5),
     "'inf' is not a finite number": swap(Notional="inf"),
+    "the rate is 3500% a year": swap({"Coupon": "3500%"}),
     "negative notional": swap(Notional=-5),
     "under two counterparties": swap(Counterparty="X", NettingSet="S")
     + swap(TradeId="B", Counterparty="Y", NettingSet="S"),
