@@ -36,6 +36,11 @@ class Options(TypedDict, total=False):
     paths: int
     seed: int
     sampler: Literal["pseudo", "sobol"]
+    scheme: Literal["lines", "clenshaw-curtis"]
+    terms: int
+    points: int
+    range: float
+    filter: int
     workers: int
 
 

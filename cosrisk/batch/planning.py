@@ -10,7 +10,11 @@ from cosrisk.market.tenor import model_time
 from cosrisk.risk.grid import Grid
 from cosrisk.risk.jobs import Plan
 
-ENGINE_SETTINGS = {"cos": ("tolerance",), "mc": ("paths", "seed", "sampler")}
+ENGINE_SETTINGS = {
+    "cos": ("tolerance", "scheme"),
+    "clenshaw-curtis": ("terms", "points", "range", "filter"),
+    "mc": ("paths", "seed", "sampler"),
+}
 
 
 def make_plan(settings: Settings, inputs: Inputs) -> Plan:
@@ -45,12 +49,18 @@ def make_engine(name: str, settings: Settings) -> Engine:
         return MonteCarloEngine(settings.paths, settings.seed, settings.sampler)
     from cosrisk.engines.cos.engine import CosEngine
 
-    return CosEngine(settings.tolerance)
+    if settings.scheme == "lines":
+        return CosEngine(settings.tolerance)
+    from cosrisk.engines.cos.clenshaw_curtis import ClenshawCurtis, ClenshawCurtisEngine
+
+    scheme = ClenshawCurtis(settings.terms, settings.points, settings.range, settings.filter)
+    return ClenshawCurtisEngine(scheme, settings.tolerance)
 
 
 def idle_settings(settings: Settings, engines: list[str]) -> list[str]:
     """A note for settings that none of the run's engines reads."""
-    read = {name for engine in engines for name in ENGINE_SETTINGS[engine]}
+    schemes = [settings.scheme] if "cos" in engines else []
+    read = {name for engine in (*engines, *schemes) for name in ENGINE_SETTINGS.get(engine, ())}
     known = {name for names in ENGINE_SETTINGS.values() for name in names}
     idle = ", ".join(map(flag, sorted(settings.model_fields_set & (known - read))))
-    return [f"Not used by the engine {' or '.join(engines)}: {idle}"] if idle else []
+    return [f"Not used by this run's engine or scheme: {idle}"] if idle else []

@@ -1,24 +1,31 @@
 """The commands `pfe` and `compare`."""
 
-from pathlib import Path
 from typing import Any
 
 import typer
 
-from cosrisk.cli.options import ENGINES, INPUTS, OUT, PROFILES, READING, with_options
+from cosrisk.cli.options import (
+    DEFAULT_OUT,
+    ENGINES,
+    INPUTS,
+    OUT,
+    PAPERS,
+    PROFILES,
+    READING,
+    with_options,
+)
 from cosrisk.cli.terminal import progress_bar, say, show_warnings
 
-DEFAULT_OUT = Path("cosrisk-out")
 AGAINST = {"against": ("cos|mc", "The second engine. Default: mc.")}
 
 
-@with_options(INPUTS, OUT, PROFILES, ENGINES, READING)
+@with_options(INPUTS, OUT, PROFILES, ENGINES, PAPERS, READING)
 def pfe(**flags: Any) -> None:
     """Compute a book's exposure profiles: PFE, EE and ENE."""
     _run(flags, comparing=False)
 
 
-@with_options(INPUTS, OUT, PROFILES, ENGINES, AGAINST, READING)
+@with_options(INPUTS, OUT, PROFILES, ENGINES, AGAINST, PAPERS, READING)
 def compare(**flags: Any) -> None:
     """Run two engines, and exit 1 if they differ by more than their errors."""
     _run(flags, comparing=True)

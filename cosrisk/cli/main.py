@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cosrisk import __version__
-from cosrisk.cli import exposure, reconcile, starters
+from cosrisk.cli import converge, exposure, reconcile, starters
 from cosrisk.cli.terminal import say
 from cosrisk.errors import ExitCode, InputError
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 app.command()(exposure.pfe)
 app.command()(exposure.compare)
+app.command()(converge.converge)
 app.command()(reconcile.validate)
 app.command()(reconcile.cashflows)
 app.command()(starters.init)

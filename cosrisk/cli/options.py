@@ -2,12 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 Command = Callable[..., None]
 Group = Mapping[str, tuple[str, str]]  # a setting's name, to its placeholder and its help
+
+DEFAULT_OUT = Path("cosrisk-out")
 
 INPUTS: Group = {
     "portfolio": ("FILE", "The book, as CSV or Excel."),
@@ -31,6 +34,13 @@ ENGINES: Group = {
     "seed": ("N", "Monte Carlo seed. Default: 0."),
     "sampler": ("pseudo|sobol", "Monte Carlo numbers. Default: pseudo."),
     "workers": ("N", "Processes. Default: all cores, once a run proves long."),
+}
+PAPERS: Group = {
+    "scheme": ("lines|clenshaw-curtis", "COS: our scheme (the default), or the papers'."),
+    "terms": ("N", "Clenshaw-Curtis: cosine terms. Default: 32."),
+    "points": ("N", "Clenshaw-Curtis: points on each axis. Default: 40."),
+    "range": ("L", "Clenshaw-Curtis: deviations on each side of the mean. Default: 8."),
+    "filter": ("ORDER", "Clenshaw-Curtis: the counterparty's filter; 0 is none. Default: 2."),
 }
 READING: Group = {
     "netting_by": ("COLUMN", "The column that names each trade's netting set."),

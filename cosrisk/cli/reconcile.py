@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from cosrisk.cli.exposure import DEFAULT_OUT
-from cosrisk.cli.options import INPUTS, OUT, READING, with_options
+from cosrisk.cli.options import DEFAULT_OUT, INPUTS, OUT, READING, with_options
 from cosrisk.cli.terminal import amount_format, say, show_table
 from cosrisk.errors import ExitCode, refuse
 

@@ -89,6 +89,12 @@ class Settings(Section):
     paths: Annotated[int, _between(values.whole, 32, 50_000_000, "100000")] = 100_000
     seed: Annotated[int, _between(values.whole, 0, 2**64, "1")] = 0
     sampler: Annotated[Literal["pseudo", "sobol"], Word] = "pseudo"
+    scheme: Annotated[Literal["lines", "clenshaw-curtis"], Word] = "lines"
+    terms: Annotated[int, _between(values.whole, 2, 10_000, "32")] = 32
+    points: Annotated[int, _between(values.whole, 3, 4_000, "40")] = 40
+    range: Annotated[float, _between(values.number, 1, 1_000, "8")] = 8.0
+    filter: Annotated[int, _between(values.whole, 0, 100, "2")] = 2
+    counterparty: str | None = None
     workers: Annotated[int, _between(values.whole, 1, 1024, "4")] | None = None
 
     def read_options(self) -> ReadOptions:

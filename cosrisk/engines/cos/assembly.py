@@ -19,7 +19,10 @@ class Assembly(NamedTuple):
     path_noise: list[float]  # the standard deviation that each value owes to its histories
 
 
-def assemble(values: Sequence[Terms], law: GaussianLaw, currencies: Sequence[str]) -> Assembly:
+def assemble(
+    values: Sequence[Terms], law: GaussianLaw, currencies: Sequence[str], *, rotated: bool = True
+) -> Assembly:
+    """Unless `rotated`, z is the Cholesky factor's, as in the papers."""
     # Rows come in pairs, x and ln X, for each (currency, time). Histories follow.
     first_row: dict[tuple[int, float], int] = {}
     parts: list[tuple[int, int, float, float, float]] = []
@@ -49,6 +52,9 @@ def assemble(values: Sequence[Terms], law: GaussianLaw, currencies: Sequence[str
     ]
     mean, covariance = law.moments(Observations.join(seen), size + 1)
     root, inverse_root = _square_root(covariance[:size, :size])
+    if not rotated:
+        rotation = np.linalg.qr(root[root.any(axis=1)].T)[0]
+        root, inverse_root = root @ rotation, inverse_root @ rotation
 
     sums, noise = [], []
     for terms, row, start, stop in zip(values, state_rows, starts, starts[1:], strict=False):

@@ -48,11 +48,14 @@ def pooled(flows: Flows) -> Flows:
 class CompressedSet:
     """A netting set at all dates. Only the grouping of running coupons is still to be chosen."""
 
-    def __init__(self, flows: Flows, law: GaussianLaw, times: FloatArray) -> None:
+    def __init__(
+        self, flows: Flows, law: GaussianLaw, times: FloatArray, *, exact: bool = False
+    ) -> None:
+        """With `exact`, every distinct flow keeps a term of its own."""
         flows = pooled(flows)
         rates = {c: RateDates(law, flows.currencies[c], times) for c in flows.used_currencies()}
         self._times = times
-        self._books = [_CurrencyBook(flows, code, rate, law) for code, rate in rates.items()]
+        self._books = [_CurrencyBook(flows, code, rate, law, exact) for code, rate in rates.items()]
         self._settlements = fixed_settlements(flows, rates, law)
 
     def terms(self, cells: IntArray) -> tuple[list[Terms], FloatArray]:
@@ -67,7 +70,9 @@ class CompressedSet:
 
 
 class _CurrencyBook:
-    def __init__(self, flows: Flows, code: int, rate: RateDates, law: GaussianLaw) -> None:
+    def __init__(
+        self, flows: Flows, code: int, rate: RateDates, law: GaussianLaw, exact: bool
+    ) -> None:
         self.code, self._rate = code, rate
         self._projection = {k: law.market.curves[name] for k, name in enumerate(flows.curves)}
         payments = flows.payments.take(flows.payments.currency == code)
@@ -76,7 +81,7 @@ class _CurrencyBook:
         longest = rate.loading(rate.times, np.array(flows.last_payment()))
         # The fastest rate, in B, at which a term can vary over the states in reach.
         m = rate.moments
-        self._variation = REACH * np.sqrt(m.xx) + m.xi + longest * m.xx
+        self._variation = REACH * np.sqrt(m.xx) + m.xi + longest * m.xx + (1e100 if exact else 0.0)
 
         coupon_values = self._value_today(coupons, coupons.start, coupons.end)
         last = rate.dates_unfixed(coupons.fixing, coupons.pay) - 1

@@ -1,0 +1,110 @@
+"""How the error of one PFE falls as each method is given more work."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cosrisk.engines.cos.assembly import assemble
+from cosrisk.engines.cos.bundle import Bundle
+from cosrisk.engines.cos.clenshaw_curtis import ClenshawCurtis, uncompressed_values
+from cosrisk.engines.cos.engine import CosEngine
+from cosrisk.engines.cos.entity import Effort
+from cosrisk.engines.cos.frame import overall_frame
+from cosrisk.engines.cos.quantile import quantile, read_window
+from cosrisk.engines.cos.set_values import job_law, set_values
+from cosrisk.engines.cos.surface import FlooredSum
+from cosrisk.engines.job import Job
+from cosrisk.engines.mc.engine import MonteCarloEngine
+
+TENSOR_FACTORS = 3  # the most that the papers' scheme is studied on
+TENSOR_TERMS, TENSOR_POINTS = (8, 16, 24, 32, 48, 64, 96, 150), (10, 20, 30, 40, 50, 70, 100, 130)
+WINDOW_TERMS = (2, 4, 8, 16, 32)
+WINDOW = (0.2, 0.3)  # below and above the answer, in deviations: off-centre, as a real one is
+LEVELS = range(7)
+SEEDS = 3
+REFERENCE_TOLERANCE = 1e-7
+
+
+class Trial(NamedTuple):
+    method: str
+    varied: str  # terms, nodes or paths
+    count: int
+    run: Callable[[], float]
+
+
+def factors(job: Job) -> int:
+    return next(uncompressed_values(job))[0][0].dimension
+
+
+def convergence_table(job: Job, paths: int, seed: int) -> pd.DataFrame:
+    """Studies of the job's first quantile at its one time. Empty if that PFE is certain or 0."""
+    effort = Effort(most_nodes=2**25, seed=1)
+    truth = CosEngine(REFERENCE_TOLERANCE, effort).run(job).counterparty
+    reference, scale = float(truth.pfe.value[0, 0]), float(truth.deviation[0])
+    if reference <= 0.0 or scale <= 1e-9 * reference:
+        return pd.DataFrame()
+    trials = list(_line_trials(job, reference, scale))
+    if factors(job) <= TENSOR_FACTORS:
+        trials += _tensor_trials(job)
+    rows = []
+    for trial in [*trials, *_path_trials(job, paths, seed)]:
+        started = time.perf_counter()
+        rows.append((*trial[:3], trial.run(), time.perf_counter() - started))
+    table = pd.DataFrame(rows, columns=["method", "varied", "count", "pfe", "seconds"])
+    table["error"] = (table["pfe"] - reference) ** 2  # over several seeds, its root mean square
+    table = table.groupby(["method", "varied", "count"], sort=False, as_index=False).mean()
+    table["error"] = np.sqrt(table["error"])
+    table["relative_error"] = table["error"] / reference
+    return table.assign(reference=reference, reference_error=truth.pfe.error[0, 0])
+
+
+def _line_trials(job: Job, reference: float, scale: float) -> Iterator[Trial]:
+    law, level = job_law(job), job.quantiles[0]
+    terms = [set_values(s, law, job.times, REFERENCE_TOLERANCE).terms[0] for s in job.sets]
+    live = [t for t in terms if t.weight.size]
+    values = assemble(live, law, job.sets[0].flows.currencies).values
+    surface = values[0] if len(values) == 1 else FlooredSum(values)
+    fine = Bundle(surface, overall_frame(surface), LEVELS[-1], step=0.125)
+    low, high = reference - WINDOW[0] * scale, reference + WINDOW[1] * scale
+
+    def by_terms(count: int) -> float:
+        return read_window(fine, level, low, high, count).value
+
+    def by_nodes(bundle: Bundle) -> float:
+        return quantile(bundle, level, lambda _: 1e-7 * scale, bundle.nodes).value
+
+    for count in WINDOW_TERMS:
+        yield Trial("lines", "terms", count, partial(by_terms, count))
+    for n in LEVELS:  # a single factor has one line, so only its step can be refined
+        step = 0.5 ** (1 + (n if surface.dimension == 1 else n // 3))
+        bundle = replace(fine, level=n, step=step)
+        yield Trial("lines", "nodes", bundle.nodes, partial(by_nodes, bundle))
+
+
+def _tensor_trials(job: Job) -> Iterator[Trial]:
+    values, _ = next(uncompressed_values(job))
+
+    def pfe(terms: int, points: int) -> float:
+        return float(ClenshawCurtis(terms, points).figures(values, job.quantiles)[0])
+
+    for terms in TENSOR_TERMS:
+        yield Trial("clenshaw-curtis", "terms", terms, partial(pfe, terms, TENSOR_POINTS[-1]))
+    for points in TENSOR_POINTS:
+        nodes = points ** values[0].dimension
+        yield Trial("clenshaw-curtis", "nodes", nodes, partial(pfe, 64, points))
+
+
+def _path_trials(job: Job, most: int, seed: int) -> Iterator[Trial]:
+    def pfe(engine: MonteCarloEngine) -> float:
+        return float(engine.run(job).counterparty.pfe.value[0, 0])
+
+    for sampler in ("pseudo", "sobol"):
+        for paths in sorted({max(most // 4**k, 32) for k in range(5)}):
+            for n in range(SEEDS):
+                engine = MonteCarloEngine(paths, seed + n, sampler)
+                yield Trial(f"mc-{sampler}", "paths", paths, partial(pfe, engine))
