@@ -60,8 +60,19 @@ def read_portfolio(path: Path, market: Market, options: ReadOptions = DEFAULT_OP
     np.maximum.at(notional, legs.trade, legs.notional * spots[legs.currency])
     product = PRODUCT_NAMES[trades.product]
     book = Book(trades.trade_id, product, trades.counterparty, trades.netting_set, notional, flows)
-    notes += _notes(legs, context)
+    notes += _notes(legs, context) + _matured(book)
     return Portfolio(book, tuple(notes), bool(legs.dated.any()), book_values, legs, context)
+
+
+def _matured(book: Book) -> list[str]:
+    """A wrong year or a wrong as_of shows up here, so it is worth a warning."""
+    live = np.zeros(len(book), dtype=bool)
+    for table in book.flows.tables:
+        live[table.trade] = True
+    if live.all():
+        return []
+    example = book.trade_id[~live][0]
+    return [f"Trades with nothing left to pay are worth 0: {(~live).sum():,}, such as {example!r}"]
 
 
 def _notes(legs: Legs, context: Context) -> list[str]:

@@ -1,7 +1,7 @@
 """The calendars, day counts and lags of dated legs: as the file gives them, or the currency's."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,15 @@ _FIELDS = (
 Arrays = dict[str, NDArray[Any]]
 
 
+class _Rows(NamedTuple):
+    cells: Cells
+    legs: Mapping[str, NDArray[Any]]  # the fields of `Legs` that are already read
+    dated: BoolArray
+    partner: IntArray
+    currencies: Sequence[str]
+    indices: Sequence[Index]
+
+
 def read_conventions(
     cells: Cells,
     legs: Mapping[str, NDArray[Any]],
@@ -38,10 +47,10 @@ def read_conventions(
     if not dated.any():
         unset = np.full(dated.size, -1, dtype=np.int8)
         return dict.fromkeys(_FIELDS, unset) | {"end_of_month": dated}, ()
-    partner = _partners(legs["trade"])
+    rows = _Rows(cells, legs, dated, _partners(legs["trade"]), currencies, indices)
     names: dict[str, int] = {}
-    arrays = _rates(cells, legs, dated, partner, currencies, indices)
-    arrays |= _calendars(cells, legs, dated, partner, currencies, indices, names)
+    arrays = _rates(rows)
+    arrays |= _calendars(rows, names)
     roll = cells.keywords("BusinessDayConvention", words.ROLLS, dated)
     arrays["roll"] = _or(roll, Roll.MODIFIED_FOLLOWING)
     arrays["pay_roll"] = _or(
@@ -76,15 +85,9 @@ def _lags(cells: Cells, name: str, where: BoolArray, required: bool | BoolArray)
     return cells.parse(name, read, -1, np.int64, required, where)
 
 
-def _rates(
-    cells: Cells,
-    legs: Mapping[str, NDArray[Any]],
-    dated: BoolArray,
-    partner: IntArray,
-    currencies: Sequence[str],
-    indices: Sequence[Index],
-) -> Arrays:
+def _rates(rows: _Rows) -> Arrays:
     """A currency with no conventions of ours must state them, and its index follows the leg."""
+    cells, legs, dated, partner, currencies, indices = rows
     known = [RATE_CONVENTIONS.get(name) for name in currencies]
     table = np.array([(c.money_market, c.fixed_leg, c.spot_lag) if c else (-1,) * 3 for c in known])
     money_market, fixed_leg, spot_lag = table[legs["currency"]].T
@@ -108,16 +111,9 @@ def _rates(
     }
 
 
-def _calendars(
-    cells: Cells,
-    legs: Mapping[str, NDArray[Any]],
-    dated: BoolArray,
-    partner: IntArray,
-    currencies: Sequence[str],
-    indices: Sequence[Index],
-    names: dict[str, int],
-) -> Arrays:
+def _calendars(rows: _Rows, names: dict[str, int]) -> Arrays:
     """The default joins the calendars of the trade's currencies."""
+    cells, legs, dated, partner, currencies, indices = rows
 
     def code(name: str | None) -> int:
         return -1 if name is None else names.setdefault(name, len(names))

@@ -35,6 +35,7 @@ _FLAGS = {
     **dict.fromkeys(("FALSE", "no", "0", "n", "f", "falsch", "faux"), 0),
 }
 _PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,30}+(?:\.[0-9]*+)?+(?:\n(?!\Z)|\Z))++")
+_PLAIN_YEARS = re.compile(r"[0-9]{1,2}(?:\.[0-9]+)?")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d*|[+-]?\d{1,7}")
 
 
@@ -150,6 +151,9 @@ class Cells:
 
     def time(self, cell: Cell) -> float | date:
         """A date, or a number of years."""
+        plain = self._mark == "point" and self.options.time_unit != "excel-serial"
+        if plain and isinstance(cell, str) and _PLAIN_YEARS.fullmatch(cell):
+            return float(cell)  # the usual form needs none of the checks below
         if isinstance(cell, float) and cell.is_integer() and 1e7 <= cell < 1e8:
             cell = as_text(cell)  # 20270403
         if isinstance(cell, str) and not _DECIMAL.fullmatch(cell):

@@ -28,7 +28,7 @@ _PATTERNS: dict[DecimalMark, re.Pattern[str]] = {
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)
-_EVIDENCE_PER_COLUMN = 500
+_EVIDENCE_PER_COLUMN = 100
 
 
 def split_unit(text: str) -> tuple[str, int | None]:

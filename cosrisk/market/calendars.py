@@ -104,8 +104,12 @@ def _open_days(name: str) -> BoolArray:
     make = getattr(ql, kind)
     calendar = make(getattr(make, market)) if market else make()
     span = (ql.Date(day + QUANTLIB_EPOCH) for day in (_FIRST, _LAST))
-    closed = [day.serialNumber() for day in calendar.holidayList(*span, True)]
-    return ~np.isin(np.arange(_FIRST, _LAST + 1) + QUANTLIB_EPOCH, closed)
+    works_weekends = name == "Beijing"  # to list every weekend is slow, so it is done only here
+    closed = [day.serialNumber() for day in calendar.holidayList(*span, works_weekends)]
+    days = np.arange(_FIRST, _LAST + 1)
+    weekdays = "1111111" if works_weekends or name == "None" else "1111100"
+    holidays = (np.array(closed, dtype=np.int64) - QUANTLIB_EPOCH).astype("datetime64[D]")
+    return np.is_busday(days.astype("datetime64[D]"), weekdays, holidays)
 
 
 class Calendars:

@@ -286,6 +286,12 @@ def test_a_bad_trade_is_refused(read, message):
         read(REFUSED[message])
 
 
+def test_a_matured_trade_stays_in_the_book_with_a_warning(read):
+    portfolio = read(swap() + swap(TradeId="B", StartDate=-3, Maturity=-1))
+    assert list(portfolio.book.trade_id) == ["A", "B"]
+    assert portfolio.notes == ("Trades with nothing left to pay are worth 0: 1, such as 'B'",)
+
+
 def test_dates_need_as_of(read):
     with pytest.raises(InputError, match="no as_of") as caught:
         read(swap(**DATED), replace(MARKET, as_of=None))
