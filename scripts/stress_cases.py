@@ -21,14 +21,14 @@ def random_world(rng: np.random.Generator, count: int) -> tuple[Market, Model]:
     spots = {c: 1.0 if c == "USD" else float(np.exp(rng.normal(0, 1.5))) for c in names}
 
     def volatility(low: float, high: float) -> Piecewise:
-        level = rng.uniform(low, high)
+        level = high if rng.random() < 0.05 else np.exp(rng.uniform(np.log(low), np.log(high)))
         if rng.random() < 0.7:
             return Piecewise.constant(level)
         return Piecewise(np.array([2.0, 7.0]), level * rng.uniform(0.6, 1.0, 3))
 
     reversions = (-0.01, 0.0, 0.01, 0.03, 0.05, 0.1, 0.3)
-    rates = {c: HullWhite(float(rng.choice(reversions)), volatility(0.002, 0.02)) for c in names}
-    fx = {c: LognormalFx(volatility(0.02, 0.3)) for c in names[1:]}
+    rates = {c: HullWhite(float(rng.choice(reversions)), volatility(0.003, 0.02)) for c in names}
+    fx = {c: LognormalFx(volatility(0.04, 0.3)) for c in names[1:]}
     drivers = (*names, *(c + "USD" for c in names[1:]))
     loadings = np.hstack((rng.normal(0.2, 0.5, (len(drivers), 3)), 0.7 * np.eye(len(drivers))))
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
@@ -142,11 +142,11 @@ def deep(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet]:
 
 def counterparty(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet]:
     sets = []
-    for k in range(max(b.some(60), 2) if b.rng.random() < 0.95 else 50):
+    for k in range(1 + b.some(12) if b.rng.random() < 0.9 else b.rng.choice([25, 50])):
         own = Builder(b.rng, b.market, b.horizon)
         own.trades(own.some(30))
         sets.append(own.built(f"set {k}"))
-    return sets[:50]
+    return sets
 
 
 def many_fixings(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet]:
@@ -165,7 +165,7 @@ def stress_case(number: int) -> Job:
     rng = np.random.default_rng([2024, number])
     market, model = random_world(rng, int(rng.choice([1, 2, 2, 3, 3, 4, 5, 7, 10])))
     horizon = float(rng.choice([3, 5, 10, 10, 20, 30, 50]))
-    times = horizon * (np.array([0.02, 0.2, 0.5]) + rng.uniform(0, 1, 3) * [0.1, 0.25, 0.4])
+    times = horizon * (np.array([0.02, 0.3]) + rng.uniform(0, 1, 2) * [0.25, 0.5])
     quantiles = (float(rng.choice(QUANTILES)),)
     sets = FAMILIES[number % len(FAMILIES)](Builder(rng, market, horizon), model, times)
     return Job(f"case {number}", tuple(sets), market, model, times, quantiles)

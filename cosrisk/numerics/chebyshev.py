@@ -2,7 +2,8 @@
 
 For any function f that is smooth enough, sum_i w_i f(p_i) equals the same sum over a few nodes
 whose weights come from polynomial interpolation. "Smooth enough" is stated by a `rate`: f must
-vary no faster than exp(rate * p).
+vary no faster than exp(rate * p). `accuracy` is a share of the sum of absolute weights; at zero,
+every point is kept.
 """
 
 import math
@@ -12,28 +13,28 @@ import numpy as np
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.numerics.jit import kernel
 
-ACCURACY = 1e-14  # of the sum of absolute weights
-
 
 @kernel
-def node_count(half_width: float, rate: float, most: int) -> int:
+def node_count(half_width: float, rate: float, accuracy: float, most: int) -> int:
     """Nodes needed for exp(c s) on [-1, 1], whose n-th coefficient is about 2 (c/2)^n / n!."""
     coefficient, count = 2.0, 0
-    while coefficient > ACCURACY and count < most:
+    while coefficient > accuracy and count < most:
         count += 1
         coefficient *= 0.5 * half_width * rate / count
     return count
 
 
 @kernel
-def project(points: FloatArray, weights: FloatArray, rate: float) -> tuple[FloatArray, FloatArray]:
+def project(
+    points: FloatArray, weights: FloatArray, rate: float, accuracy: float
+) -> tuple[FloatArray, FloatArray]:
     """Nodes and their weights. Points that are already few enough come back as they are."""
     if points.size == 0:
         return points, weights
     low, high = points.min(), points.max()
     middle, half_width = 0.5 * (low + high), 0.5 * (high - low)
-    count = node_count(half_width, rate, points.size)
-    if count == points.size:
+    count = node_count(half_width, rate, accuracy, points.size)
+    if count == points.size or accuracy == 0.0:
         return points, weights
 
     moments = np.zeros(count)  # sum_i w_i T_n(s_i)
@@ -63,6 +64,7 @@ def project_stages(
     rates: FloatArray,
     shifts: FloatArray,
     scales: FloatArray,
+    accuracy: float,
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     """Project stage by stage, from the last to the first.
 
@@ -83,7 +85,7 @@ def project_stages(
             p[i], w[i] = points[first + i], weights[first + i]
         for i in range(inherited):
             p[own + i], w[own + i] = shifts[k] + scales[k] * nodes[i], node_weights[i]
-        nodes, node_weights = project(p, w, rates[k])
+        nodes, node_weights = project(p, w, rates[k], accuracy)
         for i in range(nodes.size):
             stages.append(k)
             all_nodes.append(nodes[i])

@@ -103,10 +103,8 @@ def _turning_point(c: Quintic) -> float:
 
 
 @kernel
-def _extent(values: FloatArray, line: int, cell: int) -> tuple[float, float]:
+def _extent(before: float, v0: float, v1: float, after: float) -> tuple[float, float]:
     """Bounds on the function within a cell: its end values, widened by its curvature."""
-    v0, v1 = values[line, cell], values[line, cell + 1]
-    before, after = values[line, max(cell - 1, 0)], values[line, min(cell + 2, values.shape[1] - 1)]
     bulge = 0.15 * (abs(before - 2.0 * v0 + v1) + abs(v0 - 2.0 * v1 + after))
     return min(v0, v1) - bulge, max(v0, v1) + bulge
 
@@ -133,7 +131,8 @@ def signed_parts(values: FloatArray, axis: Axis, rule: FloatArray) -> FloatArray
             for j in range(_STENCIL):
                 whole += weights[cell, j] * values[line, first + j]
             total += whole
-            least, most = _extent(values, line, cell)
+            before, after = values[line, max(cell - 1, 0)], values[line, min(cell + 2, size - 1)]
+            least, most = _extent(before, values[line, cell], values[line, cell + 1], after)
             if least >= 0.0:
                 positive += whole
             elif most > 0.0:
@@ -171,12 +170,13 @@ def add_window_coefficients(
         sums: (replicates, terms + 1). Column k gains E[cos(k pi (V - low) / (high - low))] over
             the window alone, and the last column gains P(V > high).
     """
-    nodes, masses, terms = axis.nodes, axis.mass, sums.shape[1] - 1
+    nodes, masses, size, terms = axis.nodes, axis.mass, axis.nodes.size, sums.shape[1] - 1
     step, frequency = nodes[1] - nodes[0], math.pi / (high - low)
     for line in range(values.shape[0]):
         above, row = 0.0, replicate[line]
-        for cell in range(values.shape[1] - 1):
-            least, most = _extent(values, line, cell)
+        for cell in range(size - 1):
+            before, after = values[line, max(cell - 1, 0)], values[line, min(cell + 2, size - 1)]
+            least, most = _extent(before, values[line, cell], values[line, cell + 1], after)
             if least > high:
                 above += masses[cell]
             if least > high or most < low:

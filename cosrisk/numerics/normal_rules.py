@@ -21,6 +21,7 @@ HERMITE_ORDERS = (4, 5, 7)
 GRID_DIMENSIONS = 2  # up to here, product rules beat Sobol points
 GRID_RADIUS = 6.5
 BALANCED_LEVELS = 3
+KEPT_DIMENSIONS, KEPT_POINTS = 32, 2**14  # 64 MB at most
 BLOCK = 4096  # Sobol points drawn at a time
 
 
@@ -61,7 +62,7 @@ def normal_rule(dimension: int, level: int, seed: int = 0) -> Rule:
         if level > BALANCED_LEVELS:
             blocks = partial(_sobol_blocks, dimension, count, seed)
             return Rule(count * REPLICATES, REPLICATES, blocks, randomised=True)
-        parts = [_balanced_sobol(dimension, count, [seed, r, count]) for r in range(REPLICATES)]
+        parts = [_balanced_sobol(dimension, count, (seed, r)) for r in range(REPLICATES)]
         return _stored(parts, randomised=True)
     if level == 0:
         return _stored([_hermite(dimension, n) for n in HERMITE_ORDERS], randomised=False)
@@ -96,22 +97,36 @@ def _trapezoid(step: float, shift: FloatArray) -> tuple[FloatArray, FloatArray]:
     return points[inside], weights / weights.sum()
 
 
-def _sobol_points(dimension: int, count: int, seed: list[int]) -> Iterator[FloatArray]:
+def _drawn(dimension: int, count: int, seed: tuple[int, int]) -> Iterator[FloatArray]:
     from scipy.special import ndtri
     from scipy.stats.qmc import Sobol
 
-    sobol = Sobol(dimension, rng=np.random.default_rng(seed))
+    sobol = Sobol(dimension, rng=np.random.default_rng([*seed, count]))
     for _ in range(0, count, BLOCK):
         yield ndtri(sobol.random(min(count, BLOCK)) + 2.0**-31)
 
 
+@lru_cache(maxsize=16 * REPLICATES)
+def _kept(count: int, seed: tuple[int, int]) -> list[FloatArray]:
+    return list(_drawn(KEPT_DIMENSIONS, count, seed))
+
+
+def _sobol_points(dimension: int, count: int, seed: tuple[int, int]) -> Iterator[FloatArray]:
+    """Drawing points costs as much as using them, so the usual sizes are drawn once."""
+    if dimension <= KEPT_DIMENSIONS and count <= KEPT_POINTS:
+        return (points[:, :dimension] for points in _kept(count, seed))
+    return _drawn(dimension, count, seed)
+
+
 def _sobol_blocks(dimension: int, count: int, seed: int) -> Iterator[Block]:
     for replicate in range(REPLICATES):
-        for points in _sobol_points(dimension, count, [seed, replicate, count]):
+        for points in _sobol_points(dimension, count, (seed, replicate)):
             yield Block(points, np.full(len(points), 1.0 / count), np.full(len(points), replicate))
 
 
-def _balanced_sobol(dimension: int, count: int, seed: list[int]) -> tuple[FloatArray, FloatArray]:
+def _balanced_sobol(
+    dimension: int, count: int, seed: tuple[int, int]
+) -> tuple[FloatArray, FloatArray]:
     """Sobol points and their mirror images, with the normal law's exact covariance.
 
     So the rule is exact for cubics, and a nearly linear value needs few lines. On large rules

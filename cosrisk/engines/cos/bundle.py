@@ -19,6 +19,7 @@ KEPT_NODES = 2**20  # a bundle up to this size keeps its values for a second pas
 FIRST_STEP, FINEST_STEP = 0.5, 2.0**-11
 FOCUS_LEVELS = (2, 3, 5, 8)  # refinement pauses at these, and fits a frame before the last
 SAMPLE = 4096
+HEAVY = 0.2  # the part of the sample that is drawn by the square of a line's mass
 
 
 class Chunk(NamedTuple):
@@ -77,14 +78,24 @@ class Bundle:
         half = Chunk(chunk.origins[first], values, chunk.weights[first], chunk.replicate[first])
         return half, axis_grid(self.reach, 2.0 * self.step)
 
+    def step_error(self, change: float) -> float:
+        """The error at this step, from the change that doubling the step makes.
+
+        That multiplies the error by 64 on a smooth value, and by about 4 at a kink.
+        """
+        return abs(change) / (16.0 if self.surface.smooth else 2.0)
+
     def focused(self, tail: "Tail", level: int) -> "Bundle":
         """More lines, in a frame fitted to a sample of the tail among these lines' nodes."""
         pilot = self if self.step == FIRST_STEP else replace(self, step=FIRST_STEP)
         origins, values, weights, _ = map(np.concatenate, zip(*pilot.chunks(), strict=True))
         grid = pilot.axis.nodes
-        running = (tail(values) * np.outer(weights, np.exp(-0.5 * grid**2))).ravel().cumsum()
-        if not running[-1] > 0.0:
+        mass = tail(values) * np.outer(weights, np.exp(-0.5 * grid**2))
+        by_line = mass.sum(axis=1, keepdims=True)
+        if not by_line.max() > 1e-150:
             return replace(self, level=level)
+        # The error comes from the few lines that carry most, so the sample leans toward them.
+        running = (mass * (1.0 + HEAVY * by_line * by_line.sum() / (by_line**2).sum())).cumsum()
         size = min(SAMPLE, 2 * weights.size + 256)
         drawn = running.searchsorted((np.arange(size) + 0.5) * running[-1] / size)
         line, node = np.divmod(drawn, grid.size)
@@ -127,8 +138,10 @@ def refine(
             # Errors fall at best as fast as lines are added. Take short steps while frames are
             # still being fitted, since a better frame may do more than any number of lines.
             wanted = math.log2(found.line_error / max(target - found.step_error, 0.5 * target))
+            if bundle.level >= FOCUS_LEVELS[-1] and wanted > room + 1:
+                break  # out of reach, so the rest of the work would only delay the warning
             stop = next((s for s in FOCUS_LEVELS if s > bundle.level), bundle.level + 4)
-            level = min(bundle.level + min(int(1.3 * wanted) + 1, room), stop)
+            level = min(bundle.level + min(int(1.1 * wanted) + 1, room), stop)
             if FOCUS_LEVELS[0] <= bundle.level <= FOCUS_LEVELS[-2]:
                 bundle = bundle.focused(tail(found), level)
             else:

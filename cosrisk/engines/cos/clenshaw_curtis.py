@@ -98,7 +98,7 @@ class ClenshawCurtis:
 def uncompressed_values(job: Job) -> Iterator[tuple[list[LognormalSum], FloatArray]]:
     """At each time, the sets' values with a term for each flow, and the forward measure's shift."""
     law, alone = job_law(job), np.full(job.times.size, np.iinfo(np.int64).max)
-    terms = [CompressedSet(s.flows, law, job.times, exact=True).terms(alone)[0] for s in job.sets]
+    terms = [CompressedSet(s.flows, law, job.times, accuracy=0.0).terms(alone)[0] for s in job.sets]
     for dated in zip(*terms, strict=True):
         built = assemble(dated, law, job.sets[0].flows.currencies, rotated=False)
         yield built.values, built.forward_shift

@@ -48,14 +48,14 @@ def pooled(flows: Flows) -> Flows:
 class CompressedSet:
     """A netting set at all dates. Only the grouping of running coupons is still to be chosen."""
 
-    def __init__(
-        self, flows: Flows, law: GaussianLaw, times: FloatArray, *, exact: bool = False
-    ) -> None:
-        """With `exact`, every distinct flow keeps a term of its own."""
+    def __init__(self, flows: Flows, law: GaussianLaw, times: FloatArray, accuracy: float) -> None:
+        """At an `accuracy` of zero, every distinct flow keeps a term of its own."""
         flows = pooled(flows)
         rates = {c: RateDates(law, flows.currencies[c], times) for c in flows.used_currencies()}
         self._times = times
-        self._books = [_CurrencyBook(flows, code, rate, law, exact) for code, rate in rates.items()]
+        self._books = [
+            _CurrencyBook(flows, code, rate, law, accuracy) for code, rate in rates.items()
+        ]
         self._settlements = fixed_settlements(flows, rates, law)
 
     def terms(self, cells: IntArray) -> tuple[list[Terms], FloatArray]:
@@ -71,9 +71,9 @@ class CompressedSet:
 
 class _CurrencyBook:
     def __init__(
-        self, flows: Flows, code: int, rate: RateDates, law: GaussianLaw, exact: bool
+        self, flows: Flows, code: int, rate: RateDates, law: GaussianLaw, accuracy: float
     ) -> None:
-        self.code, self._rate = code, rate
+        self.code, self._rate, self._accuracy = code, rate, accuracy
         self._projection = {k: law.market.curves[name] for k, name in enumerate(flows.curves)}
         payments = flows.payments.take(flows.payments.currency == code)
         coupons = flows.coupons.take(flows.coupons.currency == code)
@@ -81,7 +81,7 @@ class _CurrencyBook:
         longest = rate.loading(rate.times, np.array(flows.last_payment()))
         # The fastest rate, in B, at which a term can vary over the states in reach.
         m = rate.moments
-        self._variation = REACH * np.sqrt(m.xx) + m.xi + longest * m.xx + (1e100 if exact else 0.0)
+        self._variation = REACH * np.sqrt(m.xx) + m.xi + longest * m.xx
 
         coupon_values = self._value_today(coupons, coupons.start, coupons.end)
         last = rate.dates_unfixed(coupons.fixing, coupons.pay) - 1
@@ -131,7 +131,13 @@ class _CurrencyBook:
             variation[k + 1] = max(variation[k + 1], decay * variation[k])
         order = rate.order(last)
         date, nodes, weights = project_stages(
-            rate.bounds(last[order]), loading[order], value[order], variation, shifts, decays
+            rate.bounds(last[order]),
+            loading[order],
+            value[order],
+            variation,
+            shifts,
+            decays,
+            self._accuracy,
         )
         return rate.bonds(date, weights, nodes)
 
@@ -152,6 +158,7 @@ class _CurrencyBook:
             self._variation,
             _NOTHING,
             _NOTHING,
+            self._accuracy,
         )
         bonds = Bonds(date, weights, nodes)
         return Leg(self.code, rate.fx_level, rate.moments.xx, bonds, paths), neglected

@@ -48,6 +48,5 @@ def measure_positive_part(bundle: Bundle, mean: float) -> PositivePart:
     mix = np.array([1.0 - lean, lean])
     estimates = mix @ sums + lean * mean
     value = max(float(rule.blend(estimates)), mean, 0.0)  # bounds that the true EE obeys
-    return PositivePart(
-        value, rule.error(estimates), 0.5 * abs(float(mix @ (coarse - sums[:, 0]))), lean
-    )
+    step_error = bundle.step_error(float(mix @ (coarse - sums[:, 0])))
+    return PositivePart(value, rule.error(estimates), step_error, lean)

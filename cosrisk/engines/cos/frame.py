@@ -8,7 +8,7 @@ from cosrisk.engines.cos.surface import Surface
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.normal_rules import pilot_points
 
-WIDENING = 1.0 + 0.6 * 0.4 ** np.arange(12)  # of the leading directions across the lines
+WIDENING = 1.0 + 0.15 * 0.4 ** np.arange(12)  # of the leading directions across the lines
 WIDEST = 2.5
 
 

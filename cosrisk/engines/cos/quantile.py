@@ -17,7 +17,7 @@ from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.cosine import angle_of_probability, probability_below, truncation_error
 from cosrisk.numerics.lines import add_window_coefficients, legendre
 
-TERMS = 8
+TERMS, NARROW_TERMS = 8, 4
 SERIES_SHARE = 0.05  # of the allowed error, or of the lines' error if that is larger
 MOST_WINDOWS = 60
 
@@ -48,7 +48,9 @@ def quantile(
             centre, radius = _first_window(lines, probability)
         else:
             centre, radius = before.value, max(2.0 * before.error, 4.0 * allowed(before.value))
-        return _search(lines, probability, centre, radius, allowed)
+        return _search(
+            lines, probability, centre, radius, allowed, NARROW_TERMS if before else TERMS
+        )
 
     def enough(found: Quantile) -> float:
         # PFE is floored at zero, so a negative quantile need only be known to be negative.
@@ -66,7 +68,7 @@ def _first_window(bundle: Bundle, probability: float) -> tuple[float, float]:
     weights = chunk.weights / chunk.weights.sum()
     typical = weights @ chunk.values
     z = NormalDist().inv_cdf(probability) * (1.0 if typical[-1] > typical[0] else -1.0)
-    below, centre, above = np.interp([z - 0.25, z, z + 0.25], grid, typical).tolist()
+    below, centre, above = np.interp([z - 0.06, z, z + 0.06], grid, typical).tolist()
     return centre, max(abs(above - below) / 2.0, 1e-6 * float(np.abs(typical).max()))
 
 
@@ -76,13 +78,14 @@ def _search(
     centre: float,
     radius: float,
     allowed: Callable[[float], float],
+    terms: int,
 ) -> Quantile:
     """Move the window until it holds the quantile, then narrow it until the series has settled."""
     floor, ceiling = -math.inf, math.inf  # what the windows so far have shown
     for _ in range(MOST_WINDOWS):
         radius = max(radius, 0.5 * SERIES_SHARE * allowed(centre))
         low, high = centre - radius, centre + radius
-        found = read_window(bundle, probability, low, high)
+        found = read_window(bundle, probability, low, high, terms)
         if found.value == math.inf:
             floor = high
         elif found.value == -math.inf:
@@ -99,7 +102,7 @@ def _search(
 
 
 def read_window(
-    bundle: Bundle, probability: float, low: float, high: float, terms: int = TERMS
+    bundle: Bundle, probability: float, low: float, high: float, terms: int
 ) -> Quantile:
     """The quantile from one series. It is plus or minus infinity if it lies outside the window."""
     # Work in the nearer tail, where weighted lines are accurate: mirror a low quantile.
@@ -132,6 +135,6 @@ def read_window(
     return Quantile(
         side * (low + (high - low) * angle / math.pi),
         per_probability * rule.error(tails),
-        per_probability * 0.5 * abs(beyond(coarse[0]) - float(tails[0])),
+        per_probability * bundle.step_error(beyond(coarse[0]) - float(tails[0])),
         min(per_probability * truncation_error(blend[:-1]), high - low),
     )

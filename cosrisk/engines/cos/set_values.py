@@ -12,6 +12,9 @@ from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.numerics.arrays import FloatArray
 
 GROUPING_SHARE = 0.25  # of the tolerance
+# This one bounds an error as a share of gross flows, at eight deviations. Where the figures are
+# read, at four or fewer, the error is some hundreds of times smaller still.
+COMPRESSION_SHARE = 1e-5
 MOST_CELLS = 256
 
 
@@ -35,7 +38,7 @@ def job_law(job: Job) -> GaussianLaw:
 def set_values(
     netting_set: NettingSet, law: GaussianLaw, times: FloatArray, tolerance: float
 ) -> SetValues:
-    compressed = CompressedSet(netting_set.flows, law, times)
+    compressed = CompressedSet(netting_set.flows, law, times, COMPRESSION_SHARE * tolerance)
     cells, stale = np.ones(times.size, np.int64), np.ones(times.size, dtype=bool)
     assemblies: dict[int, Assembly] = {}
     mean, deviation, noise = np.zeros((3, times.size))

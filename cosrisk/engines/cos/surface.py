@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -14,6 +14,9 @@ class Surface(Protocol):
 
     @property
     def dimension(self) -> int: ...
+
+    @property
+    def smooth(self) -> bool: ...
 
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
         """(lines, grid) values at `origins[line] + grid[i] * axis`."""
@@ -31,6 +34,7 @@ class LognormalSum:
 
     weights: FloatArray  # (terms,) c
     loadings: FloatArray  # (terms, dimension) beta
+    smooth: ClassVar[bool] = True
 
     @property
     def dimension(self) -> int:
@@ -79,6 +83,7 @@ class FlooredSum:
     """
 
     sets: Sequence[Surface]
+    smooth: ClassVar[bool] = False
 
     @property
     def dimension(self) -> int:
