@@ -64,6 +64,11 @@ class QuoteDates:
             ends = self._calendars.adjust(np.zeros_like(ends), ends, Roll.MODIFIED_FOLLOWING)
         return np.concatenate((start, ends))
 
+    def roll(self, days: IntArray, length: Tenor) -> IntArray:
+        """The business days on which terms of this length end."""
+        rule = Roll.FOLLOWING if length.days else Roll.MODIFIED_FOLLOWING
+        return self._calendars.adjust(np.zeros_like(days), days, rule)
+
     def advance(self, days: IntArray, count: int) -> IntArray:
         return self._calendars.advance(np.zeros_like(days), days, count)
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cosrisk import __version__
-from cosrisk.cli import converge, exposure, reconcile, starters
+from cosrisk.cli import calibrate, converge, exposure, reconcile, starters
 from cosrisk.cli.terminal import say
 from cosrisk.errors import ExitCode, InputError
 
@@ -24,6 +24,7 @@ app.command()(exposure.compare)
 app.command()(converge.converge)
 app.command()(reconcile.validate)
 app.command()(reconcile.cashflows)
+app.command()(calibrate.calibrate)
 app.command()(starters.init)
 app.command()(starters.generate)
 

@@ -32,12 +32,22 @@ def read_correlations(
     file: YamlFile, rows: Sequence[tuple[str, str, float]], drivers: Sequence[str]
 ) -> tuple[FloatArray, frozenset[frozenset[str]]]:
     """The matrix over `drivers`, and the pairs that were stated. Faults are reported to `file`."""
+    faults_before = len(file.problems)
+    matrix, stated = stated_correlations(file, rows, drivers, np.eye(len(drivers)))
+    if len(file.problems) == faults_before:
+        check_semi_definite(file, matrix, drivers)
+    return matrix, stated
+
+
+def stated_correlations(
+    file: YamlFile, rows: Sequence[tuple[str, str, float]], drivers: Sequence[str], rest: FloatArray
+) -> tuple[FloatArray, frozenset[frozenset[str]]]:
+    """As `read_correlations`, but unchecked as a whole. `rest` gives the pairs left out."""
     # Each name's position and sign: an inverted FX rate moves the other way.
     factors = {name: (i, 1.0) for i, name in enumerate(drivers)}
     factors |= {name[3:] + name[:3]: (i, -1.0) for i, name in enumerate(drivers) if len(name) == 6}
-    matrix = np.eye(len(drivers))
+    matrix = rest.copy()
     stated: set[frozenset[str]] = set()
-    faults_before = len(file.problems)
     for position, (first, second, correlation) in enumerate(rows):
         keys = ("correlations", position)
         unknown = [name for name in (first, second) if name not in factors]
@@ -55,12 +65,12 @@ def read_correlations(
         else:
             matrix[i, j] = matrix[j, i] = correlation
             stated.add(pair)
-    if len(file.problems) == faults_before:
-        _check_semi_definite(file, matrix, drivers)
     return matrix, frozenset(stated)
 
 
-def _check_semi_definite(file: YamlFile, matrix: FloatArray, drivers: Sequence[str]) -> None:
+def check_semi_definite(
+    file: YamlFile, matrix: FloatArray, drivers: Sequence[str], other_remedy: str = ""
+) -> None:
     def lowest(members: list[int]) -> float:
         return float(np.linalg.eigvalsh(matrix[np.ix_(members, members)]).min(initial=1.0))
 
@@ -76,5 +86,5 @@ def _check_semi_definite(file: YamlFile, matrix: FloatArray, drivers: Sequence[s
         ["correlations"],
         f"the correlations among {', '.join(drivers[i] for i in culprits)} cannot all hold: the "
         f"matrix is not positive semi-definite, and its lowest eigenvalue is {eigenvalue:.3g}",
-        "Check their signs and sizes, and remember that a pair left out counts as 0",
+        "Check their signs and sizes, and remember that a pair left out counts as 0" + other_remedy,
     )

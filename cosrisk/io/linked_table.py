@@ -17,7 +17,7 @@ from cosrisk.io.yaml_values import BadValue, Word
 _FLAG = re.compile(r"--(sheet|date-order|decimal-mark|rate-unit|time-unit)\b")
 
 
-def _printable(name: str) -> str:
+def printable_path(name: str) -> str:
     if not name.isprintable():
         remedy = "Write the path with / or in single quotes: in double quotes, \\ starts an escape"
         raise BadValue(f"{name!r} holds a control character", remedy)
@@ -25,7 +25,7 @@ def _printable(name: str) -> str:
 
 
 class LinkSection(Section):
-    file: Annotated[str, AfterValidator(_printable)] | None = None
+    file: Annotated[str, AfterValidator(printable_path)] | None = None
     sheet: str | None = None
     columns: dict[str, str] | None = None
     date_order: Annotated[DateOrder, Word] | None = None

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cosrisk.io import yaml_values as values
+from cosrisk.io.market_credit import CreditSection, read_credit
 from cosrisk.io.market_curves import CurveSection, read_curves
 from cosrisk.io.market_fixings import FixingsSection, read_fixings
 from cosrisk.io.yaml_file import Section, YamlFile, read_yaml
@@ -19,17 +20,23 @@ class MarketSection(Section):
     curves: dict[str, CurveSection]
     fx: dict[str, Positive] | None = None
     fixings: FixingsSection | None = None
+    credit: dict[str, CreditSection] | None = None
 
 
 def read_market(path: Path | str) -> Market:
     """Read a market file. Raises InputError with every fault found."""
-    content, file = read_yaml(path, MarketSection)
+    return build_market(*read_yaml(path, MarketSection))
+
+
+def build_market(content: MarketSection, file: YamlFile) -> Market:
     base = content.base_currency
     market = Market(base, {}, _spots(file, content.fx or {}, base), content.as_of)
     market = replace(market, curves=read_curves(file, content.curves, market))
     fixings = read_fixings(file, content.fixings, market) if content.fixings else {}
+    credit = read_credit(file, content.credit or {}, market)
     file.raise_problems()
-    return replace(market, fixings=fixings, files=(file.path, *dict.fromkeys(file.linked)))
+    files = (file.path, *dict.fromkeys(file.linked))
+    return replace(market, fixings=fixings, files=files, credit=credit)
 
 
 def _spots(file: YamlFile, section: dict[str, float], base: str) -> dict[str, float]:

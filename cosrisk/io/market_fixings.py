@@ -20,6 +20,7 @@ from cosrisk.io.table_cells import Cells
 from cosrisk.io.table_column import as_text
 from cosrisk.io.table_numbers import quote
 from cosrisk.io.table_source import Cell
+from cosrisk.io.tenor_table import NOT_PUBLISHED
 from cosrisk.io.yaml_file import YamlFile, fold
 from cosrisk.io.yaml_values import BadValue
 from cosrisk.market.calendars import calendar_name
@@ -33,7 +34,6 @@ _ALIASES = {
     **dict.fromkeys(("Name", "IndexName", "Pair"), "Index"),
     **dict.fromkeys(("Rate", "Fixing"), "Value"),
 }
-_NOT_PUBLISHED = (".", "-", "NA", "N/A", "#N/A", "ND")
 
 
 class _Mixed(LinkSection):
@@ -156,7 +156,7 @@ def _values(cells: Cells, column: str, rows: BoolArray, is_pair: bool) -> FloatA
     """NaN on days when nothing was published. A trade that needs such a day is refused later."""
 
     def read(cell: Cell) -> float:
-        if isinstance(cell, str) and cell.upper() in _NOT_PUBLISHED:
+        if isinstance(cell, str) and cell.upper() in NOT_PUBLISHED:
             return math.nan
         if is_pair:
             return values.positive(cells.number(cell))

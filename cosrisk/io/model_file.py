@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BeforeValidator
 
 from cosrisk.errors import InputError, Problem
 from cosrisk.io import yaml_values as values
 from cosrisk.io.correlations import CorrelationRow, read_correlations
-from cosrisk.io.term_structure import read_pillars
+from cosrisk.io.term_structure import Steps, read_steps
 from cosrisk.io.yaml_file import Keys, Section, YamlFile, read_yaml
 from cosrisk.io.yaml_values import BadValue, FormatVersion, Word
 from cosrisk.market.market import Market
@@ -21,16 +21,9 @@ from cosrisk.numerics.piecewise import Piecewise
 
 # Below the first, the variance of a 50-year rate overflows; above the second, x has no memory.
 MEAN_REVERSION_RANGE = (-1.0, 100.0)
-_FOR_EVER = "1"  # the key of a constant: the last value goes on, so any time will do
 
 
-def _constant_or_steps(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    if value == {}:
-        raise BadValue("it has no value", "Enter a number, or steps such as {2Y: 0.012, 5Y: 0.01}")
-    return handler(value if isinstance(value, dict) else {_FOR_EVER: value})
-
-
-def _mean_reversion(value: Any) -> float:
+def mean_reversion(value: Any) -> float:
     low, high = MEAN_REVERSION_RANGE
     if not low <= (result := values.number(value)) <= high:
         raise BadValue(
@@ -43,14 +36,15 @@ def _volatility_below(limit: float) -> Callable[[Any], float]:
     return values.decimal_below(limit, signed=False)
 
 
-Steps = WrapValidator(_constant_or_steps)
+MeanReversion = Annotated[float, BeforeValidator(mean_reversion)]
 RateVolatility = Annotated[float, BeforeValidator(_volatility_below(0.2))]
 FxVolatility = Annotated[float, BeforeValidator(_volatility_below(1.0))]
 
 
 class RateSection(Section):
-    mean_reversion: Annotated[float, BeforeValidator(_mean_reversion)]
+    mean_reversion: MeanReversion
     volatility: Annotated[dict[str, RateVolatility], Steps]
+    market_price_of_risk: Annotated[dict[str, values.Number], Steps] | None = None
 
 
 class FxSection(Section):
@@ -72,10 +66,7 @@ def read_model(path: Path | str, market: Market) -> Model:
     content, file = read_yaml(path, ModelSection)
     base = market.base_currency
     rates = {
-        currency: HullWhite(
-            section.mean_reversion,
-            _piecewise(file, (*keys, "volatility"), section.volatility, market.as_of),
-        )
+        currency: _read_rate(file, keys, section, content.measure, market.as_of)
         for currency, section, keys in file.entries(["rates"], content.rates, values.currency)
     }
     fx = _read_fx(file, content, market)
@@ -109,13 +100,18 @@ def unstated_correlations(model: Model) -> list[tuple[str, str]]:
     return [pair for pair in pairs if frozenset(pair) not in model.stated_correlations]
 
 
-def _piecewise(
-    file: YamlFile, keys: Keys, steps: dict[str, float], as_of: date | None
-) -> Piecewise:
-    times, levels = read_pillars(file, keys, steps, as_of)
-    if times.size and times[0] == 0:
-        file.report(keys, "a step ends today", "Key each value by the time up to which it holds")
-    return Piecewise(times[:-1], levels) if times.size else Piecewise.constant(0.0)
+def _read_rate(
+    file: YamlFile, keys: Keys, section: RateSection, measure: Measure, as_of: date | None
+) -> HullWhite:
+    volatility = read_steps(file, (*keys, "volatility"), section.volatility, as_of)
+    if section.market_price_of_risk is None:
+        return HullWhite(section.mean_reversion, volatility)
+    keys = (*keys, "market_price_of_risk")
+    if measure == "risk-neutral":
+        cause = "the risk-neutral measure has no market price of risk"
+        file.report(keys, cause, "Remove it, or use measure: real-world")
+    price = read_steps(file, keys, section.market_price_of_risk, as_of)
+    return HullWhite(section.mean_reversion, volatility, price)
 
 
 def _read_fx(file: YamlFile, content: ModelSection, market: Market) -> dict[str, LognormalFx]:
@@ -129,13 +125,13 @@ def _read_fx(file: YamlFile, content: ModelSection, market: Market) -> dict[str,
             continue
         if foreign in fx:
             file.report(keys, f"{pair} is also given the other way round", "Keep one of them")
-        volatility = _piecewise(file, (*keys, "volatility"), section.volatility, market.as_of)
+        volatility = read_steps(file, (*keys, "volatility"), section.volatility, market.as_of)
         drift = None
         if section.drift is not None:
             if content.measure == "risk-neutral":
                 cause = "under the risk-neutral measure the curves set the drift"
                 file.report((*keys, "drift"), cause, "Remove it, or use measure: real-world")
-            drift = _piecewise(file, (*keys, "drift"), section.drift, market.as_of)
+            drift = read_steps(file, (*keys, "drift"), section.drift, market.as_of)
             if pair[:3] == base:
                 drift = _drift_of_inverse(drift, volatility)
         fx[foreign] = LognormalFx(volatility, drift)

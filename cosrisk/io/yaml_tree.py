@@ -47,7 +47,7 @@ class Node:
 
 def read_tree(path: Path) -> tuple[Node, list[Problem]]:
     """The file's one document, and the faults that did not stop it being read."""
-    text = _read_text(path)
+    text = read_text(path)
     builder = _Builder(path, yaml.parse(text, Loader=_Loader))
     try:
         return builder.document(), builder.problems
@@ -70,7 +70,7 @@ def _syntax_error(path: Path, text: str, line: int, cause: str) -> InputError:
     return refuse(f"{path}, line {line}", f"this is not valid YAML ({cause})", remedy)
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_BYTES + 1)

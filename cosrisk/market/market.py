@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from cosrisk.market.credit import CreditCurve
 from cosrisk.market.curve import Curve
 
 DAYS_PER_YEAR = 365.0  # model time is Act/365F from `as_of`
@@ -13,7 +14,7 @@ SAME_TIME = 1e-9  # times closer than this, in years, are equal
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Market:
-    """Curves, FX rates and past fixings. It holds plain values only, so it pickles."""
+    """Curves, FX rates, past fixings and credit. It holds plain values only, so it pickles."""
 
     base_currency: str
     curves: Mapping[str, Curve]  # a currency's name keys its discount curve; an index's, its own
@@ -21,3 +22,4 @@ class Market:
     as_of: date | None = None
     fixings: Mapping[str, Mapping[date, float]] = field(default_factory=dict)  # by index or pair
     files: tuple[Path, ...] = ()  # the market file, then every file that it names
+    credit: Mapping[str, CreditCurve] = field(default_factory=dict)  # by counterparty, and OWN

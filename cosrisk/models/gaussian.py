@@ -77,8 +77,10 @@ class GaussianLaw:
         return len(self._rates) + self._foreign.index(currency)
 
     def _drift(self, currency: str) -> Piecewise:
-        """The drift of a rate's Brownian motion: the quanto term -rho sigma_X."""
-        if not self.risk_neutral or currency not in self._foreign:
+        """The drift of a rate's Brownian motion: lambda, or the quanto term -rho sigma_X."""
+        if not self.risk_neutral:
+            return self.model.rates[currency].market_price_of_risk or Piecewise.constant(0.0)
+        if currency not in self._foreign:
             return Piecewise.constant(0.0)
         rho = self._correlation[self.rate_driver(currency), self._fx_driver(currency)]
         sigma = self.model.fx[currency].volatility

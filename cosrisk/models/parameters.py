@@ -15,10 +15,15 @@ RunningCoupon = Literal["fixed", "par"]
 
 @dataclass(frozen=True, slots=True, eq=False)
 class HullWhite:
-    """One currency's short rate, in G1++ form: dx = -a x dt + sigma(t) dW, x(0) = 0."""
+    """One currency's short rate, in G1++ form: dx = -a x dt + sigma(t) dW, x(0) = 0.
+
+    A market price of risk lambda adds lambda(t) sigma(t) dt to dx under the real-world measure.
+    Prices, given x, stay as they are.
+    """
 
     mean_reversion: float  # a, per year; it may be zero or negative
     volatility: Piecewise  # sigma, absolute: 0.01 is 100 bp per sqrt(year)
+    market_price_of_risk: Piecewise | None = None  # lambda, per sqrt(year); real-world only
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -3,7 +3,7 @@
 The state holds the constant 1, each currency's x, the integral I of x where it is needed, and for
 each foreign currency the random part Y of log X. With M the integral of sigma_X dW:
 
-    real-world:    Y = M
+    real-world:    Y = M, and x has the drift lambda sigma, from the market price of risk
     risk-neutral:  Y = M + I_base - I_foreign, and a foreign x has the drift -rho sigma sigma_X
 """
 
@@ -28,13 +28,14 @@ Factor = tuple[Kind, str]
 
 
 def breaks(model: Model, currencies: Collection[str], horizon: float) -> FloatArray:
-    """Stops that the parameters ask for: where a volatility changes, and within long steps."""
+    """Stops that the parameters ask for: where one changes, and within long steps."""
     rates = [model.rates[c] for c in currencies]
-    volatilities = [rate.volatility for rate in rates]
-    volatilities += [model.fx[c].volatility for c in currencies if c != model.base_currency]
+    stepped = [rate.volatility for rate in rates]
+    stepped += [rate.market_price_of_risk for rate in rates if rate.market_price_of_risk]
+    stepped += [model.fx[c].volatility for c in currencies if c != model.base_currency]
     fastest = max(abs(rate.mean_reversion) for rate in rates)
     even = np.linspace(0.0, horizon, int(fastest * horizon / MAX_REVERSION_PER_STEP) + 2)
-    return np.concatenate([even[1:-1], *(volatility.knots for volatility in volatilities)])
+    return np.concatenate([even[1:-1], *(parameter.knots for parameter in stepped)])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -104,7 +105,7 @@ def _transitions(
         carry[:, x, x] = np.exp(-a * steps)
         carry[:, row["integral", currency], x] = bond_loading(a, steps)
     if model.measure == "real-world":
-        return carry, mean, covariance
+        return carry, _risk_premium(model, times, factors), covariance
     to_y = np.eye(len(factors))  # from M to Y
     for currency in (c for kind, c in factors if kind == "fx"):
         fx, x, integral = row["fx", currency], row["x", currency], row["integral", currency]
@@ -112,6 +113,23 @@ def _transitions(
         mean[:, [x, integral]] = -covariance[:, [x, integral], fx]
         to_y[fx, row["integral", model.base_currency]], to_y[fx, integral] = 1.0, -1.0
     return to_y @ carry @ np.linalg.inv(to_y), mean @ to_y.T, to_y @ covariance @ to_y.T
+
+
+def _risk_premium(model: Model, times: FloatArray, factors: list[Factor]) -> FloatArray:
+    """What the drift lambda sigma adds to x and I over each step."""
+    left, weights = step_quadrature(times)
+    middle, mean = midpoints(times), np.zeros((times.size - 1, len(factors)))
+    for k, (kind, currency) in enumerate(factors):
+        rate = model.rates[currency]
+        if kind != "fx" and rate.market_price_of_risk is not None:
+            drift = rate.market_price_of_risk(middle) * rate.volatility(middle)
+            mean[:, k] = drift * (_response(kind, rate.mean_reversion, left) * weights).sum(axis=1)
+    return mean
+
+
+def _response(kind: Kind, a: float, left: FloatArray) -> FloatArray:
+    """How far a unit move of x, with time `left` to the step's end, has moved x or I by then."""
+    return np.exp(-a * left) if kind == "x" else bond_loading(a, left)
 
 
 def _step_covariance(model: Model, times: FloatArray, factors: list[Factor]) -> FloatArray:
@@ -123,7 +141,7 @@ def _step_covariance(model: Model, times: FloatArray, factors: list[Factor]) -> 
             volatility, response = model.fx[currency].volatility, np.ones_like(left)
         else:
             volatility, a = model.rates[currency].volatility, model.rates[currency].mean_reversion
-            response = np.exp(-a * left) if kind == "x" else bond_loading(a, left)
+            response = _response(kind, a, left)
         responses.append(volatility(midpoints(times))[:, None] * response * np.sqrt(weights))
         drivers.append(model.fx_driver(currency) if kind == "fx" else currency)
     stacked = np.stack(responses, axis=1)

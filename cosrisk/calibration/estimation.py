@@ -1,0 +1,157 @@
+"""Real-world parameters from the changes in zero rates and FX rates.
+
+Under Hull-White, the zero rate of tenor tau moves by B(tau) / tau times the move in x. So its
+volatility is sigma B(tau) / tau, which falls with the tenor at a pace that a sets.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cosrisk.calibration.history import History, elapsed
+from cosrisk.calibration.rate_volatility import NoFit, best_reversion
+from cosrisk.models.hull_white import bond_loading
+from cosrisk.numerics.arrays import BoolArray, FloatArray
+
+LEAST_CHANGES = 50
+BLOCKS = 40  # of the jackknife
+REVERSIONS = (-0.5, -0.1, 0.0, 0.1, 0.3, 1.0, 3.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    value: float
+    error: float  # its standard error; NaN for a value that was given
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RateEstimate:
+    mean_reversion: Figure
+    volatility: Figure
+    tenors: FloatArray
+    observed: FloatArray  # each tenor's volatility
+    moves: FloatArray  # of x, from each sampled day to the next
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class FxEstimate:
+    volatility: Figure
+    drift: Figure
+    moves: FloatArray  # of ln X
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sample:
+    """The days between which changes are measured."""
+
+    history: History
+    days: pd.DatetimeIndex
+    steps: FloatArray  # in years
+    subsets: list[BoolArray]  # all the changes, then all but each block of neighbouring ones
+
+    @classmethod
+    def of(cls, history: History, common: pd.DatetimeIndex, step_days: int) -> "Sample":
+        """Every `step_days`-th common day, counted back from the last."""
+        days = common[::-1][::step_days][::-1]
+        if (count := max(len(days) - 1, 0)) < LEAST_CHANGES:
+            raise NoFit(
+                f"there is too little history: the series share {len(common)} days, which give "
+                f"{count} changes, and {LEAST_CHANGES} are needed",
+                "Widen the window, lower step_days, or check that the files overlap",
+            )
+        block = np.arange(count) * BLOCKS // count
+        return cls(history, days, np.diff(elapsed(days)), [block != k for k in range(-1, BLOCKS)])
+
+    def rate(self, currency: str, mean_reversion: float | None) -> RateEstimate:
+        """Fits the logs of the tenors' volatilities. Without `mean_reversion`, it is fitted too."""
+        tenors = np.array(self.history.tenors[currency])
+        levels = self.history.zero_rates[currency].loc[self.days, self.history.tenors[currency]]
+        changes = np.diff(levels.to_numpy(), axis=0)
+        observed = self._volatilities(changes)
+        if mean_reversion is None and tenors.size < 2:
+            raise NoFit("one tenor cannot identify mean reversion", "State mean_reversion")
+        fits = np.array([_fit_shape(tenors, np.log(row), mean_reversion) for row in observed])
+        a, sigma = _jackknife(fits[:, 0]), _jackknife(fits[:, 1])
+        if mean_reversion is None:
+            a, sigma = _with_misfit(a, sigma, tenors, observed[0])
+            _check_identified(a)
+        else:
+            a = Figure(mean_reversion, np.nan)
+        shape = tenor_shape(a.value, tenors)
+        return RateEstimate(a, sigma, tenors, observed[0], changes @ shape / (shape @ shape))
+
+    def fx(self, currency: str) -> FxEstimate:
+        moves = np.diff(np.log(self.history.spots[currency].loc[self.days].to_numpy()))
+        sigma = self._volatilities(moves[:, None])[:, 0]
+        growth = np.array([moves[kept].sum() / self.steps[kept].sum() for kept in self.subsets])
+        return FxEstimate(_jackknife(sigma), _jackknife(growth + sigma**2 / 2), moves)
+
+    def correlations(self, moves: Mapping[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
+        """The matrix, in the order of `moves`, and its standard errors."""
+        changes = np.column_stack(list(moves.values()))
+        covariances = np.array([self._covariance(changes, kept) for kept in self.subsets])
+        deviations = np.sqrt(np.einsum("sii->si", covariances))
+        matrices = np.clip(covariances / (deviations[:, :, None] * deviations[:, None, :]), -1, 1)
+        np.fill_diagonal(matrices[0], 1.0)
+        return matrices[0], np.sqrt((BLOCKS - 1) * matrices[1:].var(axis=0))
+
+    def _covariance(self, changes: FloatArray, kept: BoolArray) -> FloatArray:
+        """Per year: summed products over summed time, so that holidays do not distort it."""
+        changes, steps = changes[kept], self.steps[kept]
+        surprises = changes - np.outer(steps, changes.sum(axis=0) / steps.sum())
+        return np.asarray(surprises.T @ surprises / (steps.sum() - steps @ steps / steps.sum()))
+
+    def _volatilities(self, changes: FloatArray) -> FloatArray:
+        """(subsets, series)"""
+        variances = np.array([np.diag(self._covariance(changes, kept)) for kept in self.subsets])
+        if variances.min() < 1e-20:
+            cause = "a series stands still over all of the window, or nearly all"
+            raise NoFit(cause, "Check the file, or choose another window or other tenors")
+        return np.asarray(np.sqrt(variances))
+
+
+def tenor_shape(a: float, tenors: FloatArray) -> FloatArray:
+    """How far each zero rate moves with x."""
+    return bond_loading(a, tenors) / tenors
+
+
+def _fit_shape(tenors: FloatArray, logs: FloatArray, a: float | None) -> tuple[float, float]:
+    def log_sigmas(trial: float) -> FloatArray:
+        return np.asarray(logs - np.log(tenor_shape(trial, tenors)))
+
+    if a is None:
+        a = best_reversion(lambda trial: float(log_sigmas(trial).var()), REVERSIONS)
+    return a, float(np.exp(log_sigmas(a).mean()))
+
+
+def _jackknife(estimates: FloatArray) -> Figure:
+    """Leaving out whole blocks allows for fat tails, and for volatility that clusters."""
+    return Figure(float(estimates[0]), float(np.sqrt((BLOCKS - 1) * estimates[1:].var())))
+
+
+def _with_misfit(
+    a: Figure, sigma: Figure, tenors: FloatArray, observed: FloatArray
+) -> tuple[Figure, Figure]:
+    """Add the error from the tenors' scatter about the fitted shape, which no history shrinks."""
+    if tenors.size == 2:
+        return a, sigma
+    residuals = np.log(observed / (sigma.value * tenor_shape(a.value, tenors)))
+    slope = np.log(tenor_shape(a.value + 1e-6, tenors) / tenor_shape(a.value, tenors)) / 1e-6
+    design = np.column_stack((slope, np.full(tenors.size, 1 / sigma.value)))
+    scatter = residuals @ residuals / (tenors.size - 2)
+    on_a, on_sigma = np.sqrt(scatter * np.diag(np.linalg.inv(design.T @ design)))
+    return (
+        Figure(a.value, float(np.hypot(a.error, on_a))),
+        Figure(sigma.value, float(np.hypot(sigma.error, on_sigma))),
+    )
+
+
+def _check_identified(a: Figure) -> None:
+    if a.value <= 2 * a.error:
+        raise NoFit(
+            "the history cannot identify mean reversion, as volatility does not clearly fall with "
+            f"tenor: the best fit is {a.value:.4f}, with a standard error of {a.error:.4f}",
+            "State mean_reversion (0 gives every tenor one volatility), or choose other tenors",
+        )

@@ -1,0 +1,129 @@
+"""Piecewise-constant Hull-White volatility, and mean reversion, from swaptions (Burrin 2021).
+
+A swaption's price depends on the volatility only through Var[x(expiry)], which is linear in the
+steps' variances sigma_k^2.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from cosrisk.calibration.bootstrap import UnfitQuotes
+from cosrisk.calibration.swaptions import Swaption
+from cosrisk.models.hull_white import bond_loading
+from cosrisk.models.parameters import HullWhite
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.numerics.piecewise import Piecewise
+
+# The search for a mean reversion starts from the best of these, and stays within them.
+REVERSIONS = (-0.15, -0.05, 0.0, 0.05, 0.15, 0.4, 1.0)
+MOST_EVALUATIONS = 200
+
+
+class NoFit(ValueError):
+    """The data as a whole do not settle a parameter, or a solver failed."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RateFit:
+    rate: HullWhite
+    floored: tuple[int, ...]  # the steps that needed a negative variance, and were given none
+
+
+def variance_weights(a: float, knots: FloatArray, expiries: FloatArray) -> FloatArray:
+    """(expiries, steps) W, such that Var[x(expiry)] = W @ sigma^2."""
+    edges = np.minimum(np.concatenate(([0.0], knots, [np.inf])), expiries[:, None])
+    decay = np.exp(-2 * a * (expiries[:, None] - edges[:, 1:]))
+    return np.asarray(decay * bond_loading(2 * a, np.diff(edges)))
+
+
+def bootstrap_volatility(swaptions: Sequence[Swaption], a: float) -> RateFit:
+    """One step per swaption, in order of expiry. Later steps make up for a floored one."""
+    if clashes := [
+        (late.name, f"{late.name} expires with {early.name}", "Set coterminal, or least-squares")
+        for early, late in pairwise(swaptions)
+        if early.expiry == late.expiry
+    ][:1]:
+        raise UnfitQuotes(clashes)
+    expiries = np.array([swaption.expiry for swaption in swaptions])
+    weights = variance_weights(a, expiries[:-1], expiries)
+    variances, floored = np.zeros(expiries.size), []
+    for k, swaption in enumerate(swaptions):
+        missing = swaption.implied_deviation(a) ** 2 - weights[k] @ variances
+        if missing < 0:
+            floored.append(k)
+        else:
+            variances[k] = missing / weights[k, k]
+    return RateFit(HullWhite(a, Piecewise(expiries[:-1], np.sqrt(variances))), tuple(floored))
+
+
+def least_squares_volatility(swaptions: Sequence[Swaption], a: float, knots: FloatArray) -> RateFit:
+    """Minimises the sum of squared relative price errors, from the frozen-drift solution."""
+    from scipy.optimize import least_squares
+
+    weights = variance_weights(a, knots, np.array([swaption.expiry for swaption in swaptions]))
+    if np.linalg.matrix_rank(weights / weights.max(axis=1, keepdims=True)) <= knots.size:
+        raise NoFit("the swaptions do not settle every step", "Let one expire within each step")
+    frozen = np.array([swaption.frozen_deviation(a) ** 2 for swaption in swaptions])
+    weights = weights * (scale := float(np.median(frozen / weights.sum(axis=1))))
+
+    def errors(x: FloatArray) -> FloatArray:
+        return _errors(swaptions, a, weights @ x)
+
+    def jacobian(x: FloatArray) -> FloatArray:
+        variance = weights @ x
+        up, down = (_errors(swaptions, a, variance * (1 + h)) for h in (1e-5, -1e-5))
+        return np.asarray(weights * ((up - down) / (2e-5 * variance))[:, None])
+
+    linear = np.linalg.lstsq(weights / frozen[:, None], np.ones(frozen.size))[0]
+    start = np.maximum(linear, 0.01)
+    found = least_squares(
+        errors, start, jacobian, (0, np.inf), xtol=1e-12, gtol=1e-12, max_nfev=MOST_EVALUATIONS
+    )
+    if not found.success:
+        raise NoFit("least squares did not converge", "Use fewer steps, or check the quotes")
+    floored = found.x < 1e-6  # the solver nears a bound, but stays inside it
+    volatility = Piecewise(knots, np.sqrt(scale * np.where(floored, 0.0, found.x)))
+    return RateFit(HullWhite(a, volatility), tuple(np.flatnonzero(floored).tolist()))
+
+
+def fit_mean_reversion(fit: Callable[[float], RateFit], swaptions: Sequence[Swaption]) -> RateFit:
+    """The mean reversion at which `fit`'s volatility prices all of `swaptions` best."""
+    expiries = np.array([swaption.expiry for swaption in swaptions])
+
+    def loss(a: float) -> float:
+        sigma = fit(a).rate.volatility
+        variances = variance_weights(a, sigma.knots, expiries) @ sigma.values**2
+        return float(np.sum(_errors(swaptions, a, variances) ** 2))
+
+    if len(swaptions) <= fit(0.0).rate.volatility.values.size:
+        raise NoFit(
+            "with one step of volatility per swaption, any mean reversion fits",
+            "State mean_reversion, or add swaptions of other tenors",
+        )
+    return fit(best_reversion(loss, REVERSIONS))
+
+
+def best_reversion(loss: Callable[[float], float], trials: Sequence[float]) -> float:
+    """The minimum of `loss` near the best trial. Raises NoFit if it lies at either end."""
+    from scipy.optimize import minimize_scalar
+
+    best = int(np.argmin([loss(a) for a in trials]))
+    bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
+    found = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-9})
+    if not found.success or not trials[0] + 1e-5 < found.x < trials[-1] - 1e-5:
+        cause = f"no best mean reversion was found between {trials[0]:g} and {trials[-1]:g}"
+        raise NoFit(cause, "State mean_reversion")
+    return float(found.x)
+
+
+def _errors(swaptions: Sequence[Swaption], a: float, variances: FloatArray) -> FloatArray:
+    pairs = zip(swaptions, variances, strict=True)
+    return np.array([s.model_price(a, math.sqrt(v)) / s.price - 1 for s, v in pairs])

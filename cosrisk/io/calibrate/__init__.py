@@ -1,0 +1,1 @@
+"""The inputs of `calibrate` to a market, a model and the tables of its report."""

@@ -1,0 +1,107 @@
+"""A risk-neutral model from option quotes."""
+
+import math
+from dataclasses import replace
+
+from cosrisk.calibration.fx_volatility import bootstrap_fx_volatility
+from cosrisk.io.calibrate import common
+from cosrisk.io.calibrate.common import Report, reporting
+from cosrisk.io.calibrate.config import ImpliedFxSection, QuotesConfig
+from cosrisk.io.calibrate.ore_quotes import OreQuotes
+from cosrisk.io.calibrate.rates import SwaptionCalibration
+from cosrisk.io.term_structure import pillar_time, read_pillars, read_steps
+from cosrisk.io.yaml_file import Keys, YamlFile
+from cosrisk.io.yaml_values import BadValue
+from cosrisk.market.market import Market
+from cosrisk.models.parameters import HullWhite, LognormalFx, Model
+from cosrisk.numerics.piecewise import Piecewise
+from cosrisk.valuation.fx_options import forward_variance
+
+
+def calibrate_to_quotes(
+    file: YamlFile, config: QuotesConfig, report: Report
+) -> tuple[Market, Model]:
+    """Rates come first, as an FX option's variance depends on them."""
+    given, base = common.given_market(file, config)
+    rate_sections, fx_sections = common.factors(file, config.rates, config.fx or {}, base)
+    market, ore = _market(file, config, given, base, list(rate_sections))
+    common.check_market(file, market, rate_sections)
+    rates = {}
+    for currency, (section, keys) in rate_sections.items():
+        with reporting(file, keys):
+            if section.swaptions is None:
+                at, steps = (*keys, "volatility"), section.volatility or {}
+                volatility = read_steps(file, at, steps, market.as_of)
+                rates[currency] = HullWhite(section.mean_reversion or 0.0, volatility)
+            elif market.as_of is None:
+                raise BadValue("swaptions need today's date", "Add as_of to the market")
+            else:
+                work = SwaptionCalibration(currency, section, section.swaptions, market, report)
+                rates[currency] = work.run(file, keys, ore)
+    drivers = (*rate_sections, *(currency + base for currency in fx_sections))
+    matrix, stated = common.settle_correlations(file, config, drivers, report)
+    model = Model(base, "risk-neutral", config.running_coupon, rates, {}, drivers, matrix, stated)
+    fx = {}
+    for currency, (pair, keys) in fx_sections.items():
+        with reporting(file, keys):
+            if pair.volatility:
+                volatility = read_steps(file, (*keys, "volatility"), pair.volatility, market.as_of)
+            else:
+                options = pair.options or (ore.fx_options(currency, base) if ore else {})
+                pair = pair.model_copy(update={"options": options})
+                volatility = _fit_fx(file, keys, pair, currency, market, model, report)
+            fx[currency] = LognormalFx(volatility)
+    file.raise_problems()
+    report.notes.append("Fitted to option quotes" + f" of {market.as_of}" * bool(market.as_of))
+    return market, replace(model, fx=fx)
+
+
+def _market(
+    file: YamlFile, config: QuotesConfig, given: Market | None, base: str, currencies: list[str]
+) -> tuple[Market, OreQuotes | None]:
+    ore = None
+    if link := config.ore_quotes:
+        ore = OreQuotes.read(common.beside(file, link.file), link.ignore or ())
+        file.linked.append(ore.path)
+        if given is None:
+            return ore.market(base, currencies), ore
+        if given.as_of != ore.as_of:
+            cause = f"the quotes are of {ore.as_of}, which is not the market's as_of"
+            file.report(["ore_quotes"], cause, "Use files of one day")
+    elif given is None:
+        file.report([], "there are no curves", "Name a market file under market:, or ore_quotes")
+    file.raise_problems()
+    assert given is not None
+    return given, ore
+
+
+def _fit_fx(
+    file: YamlFile,
+    keys: Keys,
+    section: ImpliedFxSection,
+    currency: str,
+    market: Market,
+    model: Model,
+    report: Report,
+) -> Piecewise:
+    options, pair = section.options or {}, model.fx_driver(currency)
+    times, quotes = read_pillars(file, (*keys, "options"), options, market.as_of)
+    kept = times <= (pillar_time(section.last_expiry, market.as_of) if section.last_expiry else 1e9)
+    times, quotes = times[kept], quotes[kept]
+    if not times.size or times[0] == 0 or not quotes.all():
+        cause = "it needs options that expire after today, with volatilities above zero"
+        raise BadValue(cause, "Give them as in options: {1Y: 10%, 5Y: 11%}")
+    volatility, unfit = bootstrap_fx_volatility(model, currency, times, quotes)
+    fitted = replace(model, fx={currency: LognormalFx(volatility)})
+    labels = {pillar_time(text, market.as_of): text for text in options}
+    for k, (time, quote) in enumerate(zip(times, quotes, strict=True)):
+        implied = math.sqrt(forward_variance(fitted, currency, time) / time)
+        if k in unfit:
+            report.unfit.append(
+                f"The {pair} option of {labels[time]} needs a negative variance. The nearest that "
+                f"the model comes to its {quote:.3%} is {implied:.3%}"
+            )
+        status = "negative variance" if k in unfit else "ok"
+        figures = {"time": time, "quote": quote, "model": implied, "sigma": volatility.values[k]}
+        report.add("fx_options", pair=pair, expiry=labels[time], status=status, **figures)
+    return volatility

@@ -1,0 +1,163 @@
+"""One currency's Hull-White parameters from its swaptions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosrisk.calibration import rate_volatility as fitting
+from cosrisk.calibration.bootstrap import UnfitQuotes
+from cosrisk.calibration.rate_volatility import RateFit
+from cosrisk.calibration.swaptions import Swaption
+from cosrisk.errors import InputError, Problem
+from cosrisk.io.calibrate.common import Report
+from cosrisk.io.calibrate.config import ImpliedRateSection, SwaptionsSection, label
+from cosrisk.io.calibrate.ore_quotes import OreQuotes
+from cosrisk.io.calibrate.swaption_quotes import (
+    MAX_QUOTES,
+    SwaptionQuote,
+    coterminal_strip,
+    instrument,
+    read_swaption_quotes,
+)
+from cosrisk.io.quote_conventions import SWAP_FREQUENCIES
+from cosrisk.io.term_structure import pillar_time
+from cosrisk.io.yaml_file import Keys, YamlFile, suggest
+from cosrisk.io.yaml_values import BadValue
+from cosrisk.market.indices import implied_currencies
+from cosrisk.market.market import Market
+from cosrisk.models.hull_white import moments
+from cosrisk.models.parameters import HullWhite
+from cosrisk.numerics.arrays import FloatArray
+
+Quoted = list[tuple[SwaptionQuote, Swaption]]
+_HOLIDAYS = 7 / 365  # how far an expiry may have rolled from the tenor that names it
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SwaptionCalibration:
+    """Its methods raise InputError, BadValue or NoFit."""
+
+    currency: str
+    section: ImpliedRateSection
+    terms: SwaptionsSection
+    market: Market
+    report: Report
+
+    def run(self, file: YamlFile, keys: Keys, ore: OreQuotes | None) -> HullWhite:
+        quotes, index = self._quotes(file, (*keys, "swaptions"), ore), self._index()
+        strip, others = quotes, []
+        if end := self.terms.coterminal:
+            if not (strip := coterminal_strip(quotes, end)):
+                cause = f"no swaption's expiry and tenor add up to {label(end)}"
+                raise BadValue(cause, "Choose another coterminal, or add quotes")
+            if self.section.mean_reversion is None:
+                others = [q for q in quotes if q.expiry.years + q.tenor.years <= end.years + 1e-9]
+                others = [q for q in others if q not in strip]
+        try:
+            targets, extra = self._instruments(strip, index), self._instruments(others, index)
+            fit = self._fit([s for _, s in targets], [s for _, s in extra])
+        except UnfitQuotes as error:
+            places = {quote.name: quote.place for quote in (*strip, *others)}
+            raise InputError(Problem(places[q], *fault) for q, *fault in error.faults) from None
+        self._record(fit, targets, "target", index)
+        self._record(RateFit(fit.rate, ()), extra, "mean reversion", index)
+        return fit.rate
+
+    def _quotes(self, file: YamlFile, keys: Keys, ore: OreQuotes | None) -> list[SwaptionQuote]:
+        known = len(file.problems)
+        if ore and not self.terms.file and not self.terms.quotes:
+            quotes = ore.swaptions(self.currency, self.terms)
+        else:
+            quotes = read_swaption_quotes(file, keys, self.terms)
+        distinct: dict[str, SwaptionQuote] = {}
+        for quote in quotes:
+            if distinct.setdefault(quote.name, quote).volatility != quote.volatility:
+                cause = f"{quote.name} is also quoted at another volatility"
+                file.problems.append(Problem(quote.place, cause, "Keep one"))
+        if len(file.problems) > known:
+            raise InputError([])
+        if not 0 < len(distinct) <= MAX_QUOTES:
+            cause = f"it has {len(distinct):,} {self.terms.type} swaption quotes"
+            raise BadValue(cause, f"Give from 1 to {MAX_QUOTES:,}, in quotes, a file or ore_quotes")
+        return list(distinct.values())
+
+    def _index(self) -> str:
+        """The curve that projects the swaps' floating legs."""
+        curves, currency = self.market.curves, self.currency
+        own = [name for name in curves if currency in implied_currencies(name) and name != currency]
+        usual = f"{currency}_{SWAP_FREQUENCIES.get(currency, (0, 0))[1]}M"
+        if index := self.terms.index:
+            if index not in curves or implied_currencies(index) - {currency}:
+                cause = f"the market has no {currency} curve named {index!r}"
+                raise BadValue(cause, suggest(index, [currency, *own]))
+            return index
+        if own and own != [usual]:
+            remedy = f"Set index to one of {', '.join([*own, currency])}"
+            raise BadValue("it is not clear which curve projects the swaptions' swaps", remedy)
+        return usual if own else currency
+
+    def _instruments(self, quotes: Sequence[SwaptionQuote], index: str) -> Quoted:
+        built: Quoted = []
+        faults: list[tuple[str, str, str]] = []
+        for q in quotes:
+            try:
+                built.append((q, instrument(q, self.terms, self.currency, index, self.market)))
+            except UnfitQuotes as error:
+                faults.extend(error.faults)
+        if faults:
+            raise UnfitQuotes(faults)
+        return sorted(built, key=lambda pair: (pair[1].expiry, pair[0].tenor.months))
+
+    def _fit(self, targets: list[Swaption], extra: list[Swaption]) -> RateFit:
+        def fit(a: float) -> RateFit:
+            if self.section.method == "bootstrap":
+                return fitting.bootstrap_volatility(targets, a)
+            return fitting.least_squares_volatility(targets, a, self._knots(targets))
+
+        if self.section.mean_reversion is None:
+            return fitting.fit_mean_reversion(fit, targets + extra)
+        return fit(self.section.mean_reversion)
+
+    def _knots(self, targets: list[Swaption]) -> FloatArray:
+        expiries = np.unique([swaption.expiry for swaption in targets])
+        if self.section.steps is None:
+            return expiries[:-1]
+        times = np.array([pillar_time(text, self.market.as_of) for text in self.section.steps])
+        nearest = expiries[np.abs(times[:, None] - expiries).argmin(axis=1)]
+        return np.unique(np.where(np.abs(nearest - times) < _HOLIDAYS, nearest, times))
+
+    def _record(self, fit: RateFit, quoted: Quoted, role: str, index: str) -> None:
+        a, sigma = fit.rate.mean_reversion, fit.rate.volatility
+        deviations = np.sqrt(moments(fit.rate, [s.expiry for _, s in quoted]).xx)
+        for (quote, swaption), deviation in zip(quoted, deviations, strict=True):
+            price, frozen = swaption.model_price(a, deviation), swaption.frozen_price(a, deviation)
+            market, model = map(swaption.normal_volatility, (swaption.price, price))
+            floored = np.searchsorted(sigma.knots, swaption.expiry) in fit.floored
+            if floored:
+                self.report.unfit.append(
+                    f"The {self.currency} swaption {quote.name} needs a negative variance. Its "
+                    f"step has no volatility, and the model gives it {1e4 * model:.2f}bp against "
+                    f"the market's {1e4 * market:.2f}bp"
+                )
+            self.report.add(
+                "swaptions",
+                currency=self.currency,
+                expiry=label(quote.expiry),
+                tenor=label(quote.tenor),
+                role=role,
+                status="negative variance" if floored else "ok",
+                index=index,
+                time=swaption.expiry,
+                forward=swaption.forward,
+                strike=swaption.strike,
+                quote=quote.volatility,
+                interpolated=quote.interpolated,
+                market_price=swaption.price,
+                model_price=price,
+                market_normal=market,
+                model_normal=model,
+                error_bp=1e4 * (model - market),
+                frozen_drift_normal=swaption.normal_volatility(frozen),
+                sigma=float(sigma(swaption.expiry)),
+            )

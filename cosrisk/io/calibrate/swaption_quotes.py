@@ -1,0 +1,176 @@
+"""Swaption volatilities, from a matrix or a list, and the instruments that they quote."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cosrisk.calibration.quote_dates import Term
+from cosrisk.calibration.swaptions import Swaption
+from cosrisk.errors import refuse
+from cosrisk.io import yaml_values as values
+from cosrisk.io.calibrate.config import SwaptionsSection, label, tenor
+from cosrisk.io.curve_file import Quote
+from cosrisk.io.linked_table import linked
+from cosrisk.io.quote_conventions import ConventionsSection
+from cosrisk.io.read_options import ReadOptions
+from cosrisk.io.table_cells import Cells
+from cosrisk.io.table_column import as_text
+from cosrisk.io.table_numbers import split_unit
+from cosrisk.io.table_source import Cell, Percentage
+from cosrisk.io.tenor_table import published, read_tenor_table
+from cosrisk.io.yaml_file import Keys, YamlFile
+from cosrisk.io.yaml_values import BadValue
+from cosrisk.market.calendars import EPOCH
+from cosrisk.market.indices import RATE_CONVENTIONS, parse_index
+from cosrisk.market.market import DAYS_PER_YEAR, Market
+from cosrisk.market.tenor import Tenor
+
+MAX_QUOTES = 2000  # per currency
+# Outside these, the type or the unit is wrong.
+NORMAL_RANGE, LOGNORMAL_RANGE = (1e-5, 0.05), (0.02, 10.0)
+_ALIASES = {
+    **dict.fromkeys(("OptionExpiry", "OptionTenor", "Expiry/Tenor", "Expiry\\Tenor"), "Expiry"),
+    **dict.fromkeys(("SwapTenor", "Term"), "Tenor"),
+    **dict.fromkeys(("Vol", "Quote"), "Volatility"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class SwaptionQuote:
+    expiry: Tenor
+    tenor: Tenor
+    volatility: float
+    place: str
+    strike: float | None = None  # None: at the money
+    interpolated: bool = False
+
+    @property
+    def name(self) -> str:
+        strike = "" if self.strike is None else f" at {100 * self.strike:g}%"
+        return f"{label(self.expiry)} x {label(self.tenor)}{strike}"
+
+
+def swap_tenor(value: object) -> Tenor:
+    if (length := tenor(value)).days:
+        raise BadValue(f"{value!r} is not the length of a swap", "Use months or years")
+    return length
+
+
+def plausible(volatility: float, section: SwaptionsSection) -> float:
+    low, high = NORMAL_RANGE if section.type == "normal" else LOGNORMAL_RANGE
+    if not low <= volatility <= high:
+        cause = f"{100 * volatility:g}% cannot be a {section.type} volatility"
+        raise BadValue(cause, "Check type, and write the unit or set rate_unit or basis_points")
+    return volatility
+
+
+def read_swaption_quotes(
+    file: YamlFile, keys: Keys, section: SwaptionsSection
+) -> list[SwaptionQuote]:
+    """Those of `section`'s own file or matrix. Faults are reported to `file`."""
+    quotes = []
+    if section.file:
+        with linked(file, section) as (path, options):
+            quotes = _read_file(path, options, section)
+    for expiry, row, place in file.entries((*keys, "quotes"), section.quotes or {}, tenor):
+        for length, text, at in file.entries(place, row, swap_tenor):
+            try:
+                volatility = _volatility(text, section, values.decimal_below(1.0), values.number)
+                quotes.append(SwaptionQuote(expiry, length, volatility, file.place(*at)))
+            except BadValue as error:
+                file.report(at, error.cause, error.remedy)
+    return quotes
+
+
+def _volatility(
+    typed: Cell,
+    section: SwaptionsSection,
+    rate: Callable[[Cell], float],
+    number: Callable[[Cell], float],
+) -> float:
+    """`rate` and `number` are the readers of the file that holds it."""
+    has_unit = isinstance(typed, Percentage) or split_unit(str(typed))[1] is not None
+    in_basis_points = section.basis_points and not has_unit
+    return plausible(number(typed) / 1e4 if in_basis_points else rate(typed), section)
+
+
+def _read_file(path: Path, options: ReadOptions, section: SwaptionsSection) -> list[SwaptionQuote]:
+    table, matrix = read_tenor_table(
+        path, options, "Expiry", ("Tenor", "Volatility", "Strike"), _ALIASES
+    )
+    if listed := "Tenor" in table and "Volatility" in table:
+        matrix = {}
+    elif not matrix:
+        cause = "it has neither the columns Tenor and Volatility, nor columns named after tenors"
+        raise refuse(table.source.place, cause, "Rename them, or map them under columns:")
+    cells = Cells(table, options, ("Volatility", "Strike", *matrix))
+
+    def volatility(cell: Cell) -> float:
+        return _volatility(cell, section, partial(cells.rate, largest=1.0), cells.number)
+
+    def strike(cell: Cell) -> float | None:
+        return None if as_text(cell).upper() == "ATM" else cells.rate(cell)
+
+    expiries = cells.parse("Expiry", lambda cell: tenor(as_text(cell)), None, object)
+    strikes = cells.parse("Strike", strike, None, object, required=False)
+    columns = {name: np.full(len(table), length, object) for name, length in matrix.items()}
+    if listed:
+        columns = {"Volatility": cells.parse("Tenor", lambda c: swap_tenor(as_text(c)), None, "O")}
+    read = volatility if listed else partial(published, volatility)
+    found = {name: cells.parse(name, read, math.nan, float, required=listed) for name in columns}
+    table.faults.raise_if_any()
+    return [
+        SwaptionQuote(expiries[k], lengths[k], float(v), table.locate(k, name), strikes[k])
+        for name, lengths in columns.items()
+        for k, v in enumerate(found[name])
+        if not math.isnan(v)
+    ]
+
+
+def coterminal_strip(quotes: Sequence[SwaptionQuote], end: Tenor) -> list[SwaptionQuote]:
+    """The quotes whose swaps end at `end`.
+
+    A quoted expiry of whole years that lacks its tenor gets a volatility that is linear between
+    the at-the-money tenors on either side. Nothing is extrapolated, and no expiry is made up.
+    """
+    strip = []
+    for expiry in dict.fromkeys(q.expiry for q in quotes if not q.expiry.days):
+        wanted, row = end.months - expiry.months, [q for q in quotes if q.expiry == expiry]
+        if exact := [q for q in row if q.tenor.months == wanted]:
+            strip += exact
+            continue
+        row = sorted((q for q in row if q.strike is None), key=lambda q: q.tenor.months)
+        months = [q.tenor.months for q in row]
+        if row and expiry.months % 12 == 0 and months[0] < wanted < months[-1]:
+            between = float(np.interp(wanted, months, [q.volatility for q in row]))
+            below = row[int(np.searchsorted(months, wanted)) - 1]
+            strip.append(replace(below, tenor=Tenor(wanted), volatility=between, interpolated=True))
+    return strip
+
+
+def instrument(
+    quote: SwaptionQuote, section: SwaptionsSection, currency: str, index: str, market: Market
+) -> Swaption:
+    """It expires on a business day, into a swap that starts on that day's spot date."""
+    assert market.as_of is not None
+    conventions, usual = section.conventions or ConventionsSection(), RATE_CONVENTIONS.get(currency)
+    dates = conventions.dates(market.as_of, [currency], usual.spot_lag if usual else None)
+    day = np.array([(quote.expiry.after(market.as_of) - EPOCH).days])
+    expiry: date = EPOCH + timedelta(days=int(dates.roll(day, quote.expiry)[0]))
+    parsed = parse_index(index, currency)
+    kind = "ois" if parsed and parsed.overnight else "swaps"
+    terms = Quote(kind, quote.name, Term(None, quote.tenor, False), 0.0, quote.place)
+    (swap,) = conventions.instruments([terms], index, currency, expiry)
+    return Swaption.quoted(
+        replace(swap, name=quote.name),
+        (expiry - market.as_of).days / DAYS_PER_YEAR,
+        (market.curves[index], market.curves[currency]),
+        quote.volatility,
+        None if section.type == "normal" else section.shift or 0.0,
+        quote.strike,
+    )

@@ -1,0 +1,1 @@
+"""Values of options, given the state."""

@@ -1,0 +1,97 @@
+"""European options on bonds and swaps under Hull-White.
+
+Under the forward measure of the expiry T, a flow at S that is worth w today is worth
+
+    w exp(-b z - b^2 / 2) / P(0, T),    b = B(T, S) sqrt(Var[x(T)]),
+
+at T, with z standard normal. So the volatility acts only through Var[x(T)]. Seen from a later time
+t, give the flows' values at t, and the variance of x(T) given x(t).
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from cosrisk.models.hull_white import bond_loading, moments
+from cosrisk.models.parameters import HullWhite
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.valuation.black import black
+
+_REACH = 12.0  # standard deviations; the mass beyond is 2e-33
+_SCAN = np.linspace(0.0, 1.0, 49)
+
+
+def state_deviation(rate: HullWhite, expiry: float, t: float = 0.0) -> float:
+    """The standard deviation of x(expiry), given x(t)."""
+    early, late = moments(rate, [t, expiry]).xx
+    return math.sqrt(max(late - early * math.exp(-2 * rate.mean_reversion * (expiry - t)), 0.0))
+
+
+def bond_option(
+    rate: HullWhite,
+    expiry: float,
+    maturity: float,
+    bond: ArrayLike,
+    strike: ArrayLike,
+    side: int = 1,
+    t: float = 0.0,
+) -> FloatArray:
+    """A call (1) or put (-1). `bond` is P(t, maturity), and `strike` is K P(t, expiry)."""
+    loading = float(bond_loading(rate.mean_reversion, maturity - expiry))
+    return black(bond, strike, loading * state_deviation(rate, expiry, t), side)
+
+
+def swaption(
+    rate: HullWhite, expiry: float, times: FloatArray, values: FloatArray, t: float = 0.0
+) -> float:
+    """The right to take, at `expiry`, signed flows at `times` that are worth `values` at t."""
+    loadings = bond_loading(rate.mean_reversion, times - expiry)
+    return jamshidian(values, loadings * state_deviation(rate, expiry, t))
+
+
+def jamshidian(values: FloatArray, b: FloatArray) -> float:
+    """E[max(sum of w exp(-b z - b^2 / 2), 0)], by Jamshidian's (1989) decomposition.
+
+    Between the states at which the swap is worth zero, each flow is a bond option's leg. A plain
+    swap has one such state. A basis or a negative strike mixes the flows' signs, so all are sought.
+    """
+    from scipy.optimize import brentq
+
+    def worth(z: ArrayLike) -> FloatArray:  # scaled by a positive number, so as not to overflow
+        exponent = -np.multiply.outer(z, b) - b * b / 2
+        return np.asarray(np.exp(exponent - exponent.max(axis=-1, keepdims=True)) @ values)
+
+    low, high = -_REACH - b.max(), _REACH - b.min()
+    grid = low + (high - low) * _SCAN
+    exercised = worth(grid) > 0
+    changes = np.flatnonzero(exercised[:-1] != exercised[1:])
+
+    def root(k: int) -> float:
+        ends = np.array([worth(grid[k]), worth(grid[k + 1])])
+        if ends[0] * ends[1] >= 0:  # it lies on the grid, to rounding
+            return float(grid[k + np.abs(ends).argmin()])
+        return brentq(lambda z: float(worth(z)), grid[k], grid[k + 1], xtol=1e-10)
+
+    edges = [-math.inf, *map(root, changes.tolist()), math.inf]
+    price = 0.0
+    for k in range(0 if exercised[0] else 1, len(edges) - 1, 2):
+        start, end = edges[k], edges[k + 1]
+        upper_tail = start + end > 0 if math.isfinite(start) else False  # keeps its digits
+        mass = ndtr(-start - b) - ndtr(-end - b) if upper_tail else ndtr(end + b) - ndtr(start + b)
+        price += float(values @ mass)
+    return price
+
+
+def frozen_drift(values: FloatArray, b: FloatArray) -> float:
+    """Burrin's (2021) approximation to `jamshidian`. The first flow is the swap's start.
+
+    The later flows make a coupon bond, which is taken as lognormal by freezing each flow's share
+    of it at today's. NaN if that bond has the sign of the first flow.
+    """
+    first, bond = float(values[0]), float(values[1:].sum())
+    if first * bond >= 0:
+        return math.nan
+    deviation = abs(float(values[1:] @ b[1:]) / bond - float(b[0]))
+    return float(black(abs(bond), abs(first), deviation, 1 if bond > 0 else -1))

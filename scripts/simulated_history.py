@@ -1,0 +1,44 @@
+"""Simulate daily USD and JPY zero rates and USDJPY from a known model.
+
+    python scripts/simulated_history.py configs/calibrate_data
+
+It uses nothing of cosrisk, so the tests can use it to check the estimators.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+TENORS = {"3M": 0.25, "1Y": 1.0, "2Y": 2.0, "5Y": 5.0, "10Y": 10.0, "20Y": 20.0}
+RATES = {"USD": (0.05, 0.009, 0.04), "JPY": (0.10, 0.004, 0.01)}  # a, sigma, first flat rate
+FX_VOLATILITY, FX_DRIFT = 0.10, 0.03  # of JPYUSD
+CORRELATIONS = np.array([[1.0, 0.3, -0.4], [0.3, 1.0, 0.1], [-0.4, 0.1, 1.0]])  # USD, JPY, JPYUSD
+HOLIDAYS = 0.04  # the share of weekdays on which each market is closed
+
+
+def write_histories(folder, start="2023-07-03", end="2026-06-30", seed=1):
+    generator, days = np.random.default_rng(seed), pd.bdate_range(start, end, name="Date")
+    t = np.asarray((days - days[0]).days) / 365
+    steps, tenors = np.diff(t), np.array(list(TENORS.values()))
+    shocks = generator.standard_normal((steps.size, 3)) @ np.linalg.cholesky(CORRELATIONS).T
+    tables = {}
+    for (currency, (a, sigma, level)), z in zip(RATES.items(), shocks.T[:2], strict=True):
+        moves = sigma * np.sqrt(-np.expm1(-2 * a * steps) / (2 * a)) * z
+        x = np.exp(-a * t) * np.append(0.0, np.cumsum(np.exp(a * t[1:]) * moves))
+        # Brigo and Mercurio (2006), formula 3.39, on a flat first curve.
+        b, variance = -np.expm1(-a * tenors) / a, sigma**2 * -np.expm1(-2 * a * t) / (2 * a)
+        excess = x + (sigma * np.expm1(-a * t) / a) ** 2 / 2
+        rates = level + (np.outer(excess, b) + np.outer(variance, b * b) / 2) / tenors
+        tables[f"{currency.lower()}_yields"] = pd.DataFrame(100 * rates, days, list(TENORS))
+    moves = FX_VOLATILITY * np.sqrt(steps) * shocks[:, 2]
+    logs = (FX_DRIFT - FX_VOLATILITY**2 / 2) * t + np.append(0.0, np.cumsum(moves))
+    tables["usdjpy"] = pd.DataFrame({"USDJPY": 145 * np.exp(-logs)}, days)
+    for name, table in tables.items():
+        is_open = np.append(generator.random(len(days) - 1) > HOLIDAYS, True)
+        table[is_open].to_csv(Path(folder) / f"{name}.csv", float_format="%.3f")
+
+
+if __name__ == "__main__":
+    write_histories(sys.argv[1])
