@@ -25,7 +25,7 @@ from cosrisk.products.generate import generate_book
 MARKET = market_for(["USD", "EUR", "GBP", "JPY"], dated=True)[0]
 CASES = (("years", "csv"), ("years", "xlsx"), ("dates", "csv"))
 MOST_OVER_PANDAS = 10.0
-NOISE = 1.25  # allowed above proportional growth: caches favour the small book
+NOISE = 1.25  # allowed above proportional growth: timings on a shared machine vary by this much
 
 
 def write(path: Path, trades: int, dated: bool) -> None:
@@ -38,13 +38,14 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def seconds(work: Callable[..., object], *arguments: object) -> float:
+def seconds(loops: int, work: Callable[..., object], *arguments: object) -> float:
     start = time.process_time()
-    work(*arguments)
-    return time.process_time() - start
+    for _ in range(loops):
+        work(*arguments)
+    return (time.process_time() - start) / loops
 
 
-def measure(path: Path, warm_up: Path, repeats: int) -> tuple[int, float, float, float]:
+def measure(path: Path, warm_up: Path, repeats: int, loops: int) -> tuple[int, float, float, float]:
     """Flows, our seconds, our megabytes above the imports, and the seconds of pandas."""
     read_portfolio(warm_up, MARKET)
     before = peak_megabytes()
@@ -52,8 +53,8 @@ def measure(path: Path, warm_up: Path, repeats: int) -> tuple[int, float, float,
     memory = peak_megabytes() - before
     ours, theirs = [], []
     for _ in range(repeats):
-        ours.append(seconds(read_portfolio, path, MARKET))
-        theirs.append(seconds(pd.read_csv, path) if path.suffix == ".csv" else float("nan"))
+        ours.append(seconds(loops, read_portfolio, path, MARKET))
+        theirs.append(seconds(loops, pd.read_csv, path) if path.suffix == ".csv" else float("nan"))
     return flows, min(ours), memory, min(theirs)
 
 
@@ -66,7 +67,8 @@ def run_case(folder: Path, layout: str, suffix: str, sizes: list[int], repeats: 
     paths = {trades: folder / f"{layout}_{trades}.{suffix}" for trades in (20, *sizes)}
     for trades, path in paths.items():
         apart(write, path, trades, layout == "dates")
-    results = [apart(measure, paths[trades], paths[20], repeats) for trades in sizes]
+    # The small book is read many times over: the best of short timings would flatter it.
+    results = [apart(measure, paths[n], paths[20], repeats, max(sizes) // n) for n in sizes]
     for trades, (flows, ours, memory, theirs) in zip(sizes, results, strict=True):
         ratio = f"{ours / theirs:5.1f} x pandas.read_csv" if suffix == "csv" else ""
         print(f"{layout} {suffix:4} {trades:9,} {flows:11,} {ours:8.2f} {memory:6.0f}  {ratio}")
