@@ -7,22 +7,9 @@ import pandas as pd
 import pytest
 
 from cosrisk import api
-from cosrisk.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[2]
 HEADER = "TradeId,ProductType,PayOrReceive,Ccy,Notional,IsFixed,StartDate,Maturity,Coupon,"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command):
-        with pytest.raises(SystemExit) as stopped:
-            main(command.split())
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_the_starter_folder_runs_and_is_never_overwritten(run):

@@ -1,0 +1,138 @@
+"""cosrisk beside the Open Source Risk Engine: same book, model and dates, one thread each.
+
+ORE's EPE is our discounted EE. Needs the extra `ore`. It also draws docs/error-against-time.png.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cosrisk.engines.cos.engine import CosEngine
+from cosrisk.engines.job import Job
+from cosrisk.engines.mc.engine import MonteCarloEngine
+from cosrisk.products.generate import generate_book
+from scripts.bench_tools import ROOT, example_world, job_of, print_table, timed, verdict
+
+WORLD = example_world(measure="risk-neutral")
+PATHS, DATES = 8_192, 20
+MODES = {"ORE classic": ([], (512, 2_048)), "ORE AMC": (["--amc"], (2_048, PATHS))}
+
+
+def whole_day_book(trades: int, path: Path) -> Path:
+    """ORE's dates are whole days of a 360-day year, so both sides get a book on those days.
+
+    Every flow is on an even day, and the grid on odd ones, so that no date is a payment date.
+    """
+    book = generate_book(WORLD[0], trades, seed=trades)
+    length = (book["Maturity"] - book["StartDate"]).round(6)
+    book["StartDate"] = (book["StartDate"] * 180).round().clip(lower=1) / 180
+    book["Maturity"] = (book["StartDate"] + length).fillna((book["Maturity"] * 180).round() / 180)
+    book.to_csv(path, index=False)
+    return path
+
+
+def process_seconds(*arguments: object) -> tuple[float, str]:
+    """The processor time of a whole Python process, and what it printed."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    printed = subprocess.check_output([sys.executable, *map(str, arguments)], text=True, cwd=ROOT)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, printed
+
+
+def ore(book: Path, paths: int, flags: list[str]) -> tuple[pd.DataFrame, float, float]:
+    """The profile, and the seconds of ORE's run and of the whole process."""
+    out = book.parent / "ore"
+    arguments = [book, "--paths", paths, "--dates", DATES, "--out", out, *flags]
+    whole, printed = process_seconds("-m", "scripts.ore_peer", *arguments)
+    return pd.read_csv(out / "exposure.csv"), float(printed.split()[-1]), whole
+
+
+def our_points(job: Job, error) -> list[tuple[str, float, float]]:
+    engines = [("COS", CosEngine(tolerance)) for tolerance in (1e-2, 1e-4, 1e-5)]
+    for sampler in ("pseudo", "sobol"):
+        engines += [
+            (f"Monte Carlo, {sampler}", MonteCarloEngine(n, 0, sampler))
+            for n in (2**11, PATHS, 2**15)
+        ]
+    MonteCarloEngine(32).run(job)
+    points = []
+    for name, engine in engines:
+        result, seconds = timed(partial(engine.run, job), 3 if name == "COS" else 1)
+        points.append((name, seconds, error(result.counterparty.discounted_ee.value)))
+    return points
+
+
+def draw(points: list[tuple[str, float, float]]) -> None:
+    figure = Figure(figsize=(8, 4.6), layout="constrained")
+    axes = figure.add_subplot()
+    for name, line in pd.DataFrame(points).groupby(0, sort=False):
+        axes.loglog(line[1], line[2], "o-", label=name)
+    axes.set(xlabel="Engine seconds, one thread", ylabel="Largest error, as a share of the peak")
+    axes.set_title("Discounted EE of 1,000 trades on 20 dates")
+    axes.grid(alpha=0.25)
+    axes.legend(frameon=False)
+    figure.savefig(ROOT / "docs" / "error-against-time.png", dpi=100)
+
+
+def our_whole_process(book: Path) -> float:
+    model = (ROOT / "cosrisk/examples/model.yaml").read_text()
+    model = model.replace("real-world", "risk-neutral").replace(", drift: 0.008", "")
+    (book.parent / "model.yaml").write_text(model)
+    files = ["--market", ROOT / "configs/market.yaml", "--model", book.parent / "model.yaml"]
+    arguments = ["pfe", "--portfolio", book, *files, "--dates", DATES, "--out", book.parent / "out"]
+    return min(process_seconds("-m", "cosrisk", *arguments)[0] for _ in range(3))
+
+
+def main(folder: Path) -> None:
+    book = whole_day_book(1_000, folder / "book.csv")
+    runs = {(m, n): ore(book, n, flags) for m, (flags, counts) in MODES.items() for n in counts}
+    job = replace(job_of(book, WORLD), times=next(iter(runs.values()))[0]["time"].to_numpy())
+    truth = CosEngine(1e-6).run(job).counterparty.discounted_ee.value
+
+    def error(found: np.ndarray, against: np.ndarray = truth) -> float:
+        return float(np.abs(found - against).max() / truth.max())
+
+    points = our_points(job, error)
+    _, seconds, our_error = points[1]
+    rows, at_full = (
+        [["cosrisk, default tolerance", "", f"{seconds:.2f}", f"{our_error:.0e}", ""]],
+        [],
+    )
+    for mode, (_, (few, many)) in MODES.items():
+        (rough, rough_time, _), (fine, fine_time, whole) = runs[mode, few], runs[mode, many]
+        points += [(mode, rough_time, error(rough["EPE"])), (mode, fine_time, error(fine["EPE"]))]
+        more = (fine_time - rough_time) * (PATHS - many) / (many - few)
+        at_full.append((fine_time + more, error(fine["EPE"]), whole + more))
+        time = f"{fine_time:.0f}" + f" ({fine_time + more:.0f} scaled to {PATHS:,})" * (
+            many < PATHS
+        )
+        noise = error(fine["EPE"], rough["EPE"])
+        rows.append([mode, f"{many:,}", time, f"{error(fine['EPE']):.0e}", f"{noise:.0e}"])
+    header = ["1,000 trades", "Paths", "Seconds", "Error", "Change from a quarter of the paths"]
+    print_table("Discounted EE. Errors are shares of the peak.", header, rows)
+    draw(points)
+
+    ore_seconds, ore_error, ore_whole = min(at_full)
+    speed, sharper = ore_seconds / seconds, ore_error / our_error
+    ours = our_whole_process(whole_day_book(10_000, folder / "large.csv"))
+    rows = [
+        ["1,000 trades, engine time", "100 times faster, a tenth of the error"],
+        ["10,000 trades, files to files; ORE scaled from 1,000", "100 times faster"],
+    ]
+    rows[0] += [f"{speed:,.0f} times, 1/{sharper:,.0f}", verdict(speed >= 100 and sharper >= 10)]
+    whole = f"{10 * ore_whole:.0f} s / {ours:.1f} s = {10 * ore_whole / ours:.0f}"
+    rows[1] += [whole, verdict(10 * ore_whole >= 100 * ours)]
+    print_table("Against the faster ORE mode.", ["Ratio", "Target", "Measured", ""], rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
