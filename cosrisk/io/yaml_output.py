@@ -11,7 +11,9 @@ import yaml
 from cosrisk.io.text import printable
 from cosrisk.io.yaml_values import FORMAT_VERSION
 from cosrisk.market.market import DAYS_PER_YEAR, Market
+from cosrisk.market.tenor import MAX_YEARS
 from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.piecewise import Piecewise
 
 _LARGEST_BARE = 0.2  # from here up, the readers may ask for a unit
@@ -64,7 +66,7 @@ def _rate(value: float) -> float | str:
     return value if abs(value) < _LARGEST_BARE else f"{Decimal(repr(value)).scaleb(2):f}%"
 
 
-def _by_time(times: Any, levels: Any, as_of: date | None) -> dict[date | float, float | str]:
+def _by_time(times: FloatArray, levels: FloatArray, as_of: date | None) -> dict[Any, Any]:
     def when(time: float) -> date | float:
         days = round(time * DAYS_PER_YEAR)
         return as_of + timedelta(days) if as_of and days / DAYS_PER_YEAR == time else time
@@ -75,8 +77,8 @@ def _by_time(times: Any, levels: Any, as_of: date | None) -> dict[date | float, 
 def _steps(steps: Piecewise, as_of: date | None) -> Any:
     if not steps.knots.size:
         return _rate(steps.values[0])
-    last = round(steps.knots[-1] * DAYS_PER_YEAR + DAYS_PER_YEAR) / DAYS_PER_YEAR  # it goes on
-    return _by_time([*steps.knots, last], steps.values, as_of)
+    last = "100Y" if steps.knots[-1] < 100 else MAX_YEARS  # it goes on, so any later key will do
+    return {**_by_time(steps.knots, steps.values[:-1], as_of), last: _rate(steps.values[-1])}
 
 
 class _Row(tuple[Any, ...]):

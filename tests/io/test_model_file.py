@@ -8,6 +8,7 @@ from cosrisk.engines.mc.engine import MonteCarloEngine
 from cosrisk.errors import InputError
 from cosrisk.io.market_file import read_market
 from cosrisk.io.model_file import check_covers, read_model, unstated_correlations
+from cosrisk.market.market import Market
 from tests.engines.mc_cases import assert_covers, forward, job
 
 MARKET = (
@@ -122,3 +123,15 @@ def test_a_used_currency_needs_both_kinds_of_parameter(read):
         check_covers(model, ["EUR", "JPY", "GBP"], "model.yaml")
     remedies = [problem.remedy.split(":")[0] for problem in caught.value.problems]
     assert remedies == ["Add JPYUSD", "Add GBP", "Add GBPUSD"]
+
+
+def test_a_market_price_of_risk_is_for_the_real_world_only(tmp_path):
+    rates = (
+        "rates: {USD: {mean_reversion: 0, volatility: 1%, market_price_of_risk: {1: -2, 2: 0.5}}}"
+    )
+    market, path = Market("USD", {}, {"USD": 1.0}), tmp_path / "model.yaml"
+    path.write_text(f"measure: real-world\n{rates}")
+    assert list(read_model(path, market).rates["USD"].market_price_of_risk([0.5, 9])) == [-2, 0.5]
+    path.write_text(f"measure: risk-neutral\n{rates}")
+    with pytest.raises(InputError, match="has no market price of risk"):
+        read_model(path, market)

@@ -66,7 +66,8 @@ def _swaptions(axes: "Axes", table: pd.DataFrame) -> None:
     steps = rows.drop_duplicates("time")
     _steps(axes, steps["time"], 1e4 * steps["sigma"], "Hull-White sigma")
     _unfit(axes, rows, "market_normal", 1e4)
-    axes.set(xlabel="Expiry (years)", ylabel="Normal volatility (bp)", ylim=(0, None))
+    axes.set(xlabel="Expiry (years)", ylabel="Normal volatility (bp)")
+    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
 
 
 def _fx_options(axes: "Axes", rows: pd.DataFrame) -> None:

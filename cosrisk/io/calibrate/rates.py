@@ -69,7 +69,7 @@ class SwaptionCalibration:
         if ore and not self.terms.file and not self.terms.quotes:
             quotes = ore.swaptions(self.currency, self.terms)
         else:
-            quotes = read_swaption_quotes(file, keys, self.terms)
+            quotes = read_swaption_quotes(file, keys, self.terms, self.report.warnings)
         distinct: dict[str, SwaptionQuote] = {}
         for quote in quotes:
             if distinct.setdefault(quote.name, quote).volatility != quote.volatility:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cosrisk.calibration.bootstrap import UnfitQuotes
 from cosrisk.calibration.quote_dates import Term
 from cosrisk.calibration.swaptions import Swaption
 from cosrisk.errors import refuse
@@ -20,6 +21,7 @@ from cosrisk.io.quote_conventions import ConventionsSection
 from cosrisk.io.read_options import ReadOptions
 from cosrisk.io.table_cells import Cells
 from cosrisk.io.table_column import as_text
+from cosrisk.io.table_dates import LAST_YEAR
 from cosrisk.io.table_numbers import split_unit
 from cosrisk.io.table_source import Cell, Percentage
 from cosrisk.io.tenor_table import published, read_tenor_table
@@ -70,13 +72,13 @@ def plausible(volatility: float, section: SwaptionsSection) -> float:
 
 
 def read_swaption_quotes(
-    file: YamlFile, keys: Keys, section: SwaptionsSection
+    file: YamlFile, keys: Keys, section: SwaptionsSection, warnings: list[str]
 ) -> list[SwaptionQuote]:
     """Those of `section`'s own file or matrix. Faults are reported to `file`."""
     quotes = []
     if section.file:
         with linked(file, section) as (path, options):
-            quotes = _read_file(path, options, section)
+            quotes = _read_file(path, options, section, warnings)
     for expiry, row, place in file.entries((*keys, "quotes"), section.quotes or {}, tenor):
         for length, text, at in file.entries(place, row, swap_tenor):
             try:
@@ -99,7 +101,9 @@ def _volatility(
     return plausible(number(typed) / 1e4 if in_basis_points else rate(typed), section)
 
 
-def _read_file(path: Path, options: ReadOptions, section: SwaptionsSection) -> list[SwaptionQuote]:
+def _read_file(
+    path: Path, options: ReadOptions, section: SwaptionsSection, warnings: list[str]
+) -> list[SwaptionQuote]:
     table, matrix = read_tenor_table(
         path, options, "Expiry", ("Tenor", "Volatility", "Strike"), _ALIASES
     )
@@ -108,6 +112,12 @@ def _read_file(path: Path, options: ReadOptions, section: SwaptionsSection) -> l
     elif not matrix:
         cause = "it has neither the columns Tenor and Volatility, nor columns named after tenors"
         raise refuse(table.source.place, cause, "Rename them, or map them under columns:")
+    if short := [name for name, length in matrix.items() if length.days]:
+        cause = f"the column {short[0]!r} is not the length of a swap"
+        raise refuse(table.source.place, cause, "Put expiries down, and tenors across")
+    if table.unused:
+        names = ", ".join(map(repr, table.unused))
+        warnings.append(f"{table.source.place}: the columns {names} are not used")
     cells = Cells(table, options, ("Volatility", "Strike", *matrix))
 
     def volatility(cell: Cell) -> float:
@@ -158,6 +168,8 @@ def instrument(
 ) -> Swaption:
     """It expires on a business day, into a swap that starts on that day's spot date."""
     assert market.as_of is not None
+    if market.as_of.year + quote.expiry.years + quote.tenor.years > LAST_YEAR - 2:
+        raise UnfitQuotes([(quote.name, f"{quote.name} ends after the calendars do", "Remove it")])
     conventions, usual = section.conventions or ConventionsSection(), RATE_CONVENTIONS.get(currency)
     dates = conventions.dates(market.as_of, [currency], usual.spot_lag if usual else None)
     day = np.array([(quote.expiry.after(market.as_of) - EPOCH).days])
