@@ -1,0 +1,89 @@
+"""Options, resolved to arrays. Times, signs and currency codes are as in `flows.py`.
+
+Nothing here was decided before today: a caplet that has fixed, or a swaption that was exercised,
+has become linear flows.
+"""
+
+from dataclasses import dataclass, field
+
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.products.flows import Columns, Coupons, Payments
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Caplets(Coupons):
+    """Each pays `amount` max(`side` (G - `strike`), 0), with the growth factor G of `Coupons`.
+
+    `amount` is negative for a short position. The payoff always depends on the path up to the
+    fixing, or to `end` if it is compounded: `running_coupon: par` does not apply.
+    """
+
+    strike: FloatArray  # a growth factor, 1 + tau K; positive
+    side: FloatArray  # 1 for a caplet, -1 for a floorlet
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class FxOptions(Columns):
+    """The right, at `pay`, to receive `amount` of `currency` for `cost` of `cost_currency`.
+
+    Both amounts are positive. Expiry and delivery coincide, so nothing is left afterwards.
+    """
+
+    cost_currency: IntArray
+    cost: FloatArray
+    position: FloatArray  # 1 long, -1 short
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Swaption:
+    """The holder's right to take some flows of one currency. Several dates make it Bermudan.
+
+    Exercise at `exercises[k]` takes the rows whose `rights` exceed k. None of those fixes before
+    that time. From the time of exercise on, a physical swaption is those flows, and a cash-settled
+    one is gone. The holder exercises where that is worth more than waiting.
+    """
+
+    trade: int
+    currency: int
+    position: float  # 1 long, -1 short
+    physical: bool
+    exercises: FloatArray  # increasing, and after today
+    payments: Payments  # as the holder would have them
+    coupons: Coupons
+    payment_rights: IntArray
+    coupon_rights: IntArray
+
+    def underlying(self, k: int) -> tuple[Payments, Coupons]:
+        return self.payments.take(self.payment_rights > k), self.coupons.take(
+            self.coupon_rights > k
+        )
+
+    def last_payment(self) -> float:
+        last = float(self.exercises[-1])
+        if not self.physical:
+            return last
+        return float(max(self.payments.pay.max(initial=last), self.coupons.pay.max(initial=last)))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Options:
+    """All the options of some trades, each kind sorted by trade. Codes are those of their `Flows`."""
+
+    caplets: Caplets = field(default_factory=lambda: Caplets.join([]))
+    fx_options: FxOptions = field(default_factory=lambda: FxOptions.join([]))
+    swaptions: tuple[Swaption, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.caplets) + len(self.fx_options) + len(self.swaptions)
+
+    def last_payment(self) -> float:
+        tables = [float(table.pay.max(initial=0.0)) for table in (self.caplets, self.fx_options)]
+        return max(tables + [swaption.last_payment() for swaption in self.swaptions])
+
+    def used_currencies(self) -> list[int]:
+        columns = (self.caplets.currency, self.fx_options.currency, self.fx_options.cost_currency)
+        codes = {code for column in columns for code in column.tolist()}
+        return sorted(codes | {swaption.currency for swaption in self.swaptions})
+
+
+NO_OPTIONS = Options()
