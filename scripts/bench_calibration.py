@@ -27,7 +27,7 @@ def ours() -> np.ndarray:
     return bootstrap_volatility(swaptions, MEAN_REVERSION).rate.volatility.values
 
 
-def quantlib(make_engine) -> np.ndarray:
+def quantlib_swaptions() -> tuple:
     ql.Settings.instance().evaluationDate = today = ql.Date.from_date(TODAY)
     curve = ql.YieldTermStructureHandle(ql.FlatForward(today, RATE, ql.Actual365Fixed()))
     fixed_leg = (ql.Period("1Y"), ql.Thirty360(ql.Thirty360.BondBasis), ql.Actual360())
@@ -39,6 +39,11 @@ def quantlib(make_engine) -> np.ndarray:
         )
         for n, quote in QUOTES.items()
     ]
+    return curve, helpers
+
+
+def quantlib(make_engine) -> np.ndarray:
+    curve, helpers = quantlib_swaptions()
     steps = [helper.swaptionExpiryDate() for helper in helpers[:-1]]
     start = [ql.makeQuoteHandle(0.01) for _ in helpers]
     model = ql.Gsr(curve, steps, start, [ql.makeQuoteHandle(MEAN_REVERSION)], YEARS + 1.0)
@@ -50,15 +55,27 @@ def quantlib(make_engine) -> np.ndarray:
     return np.array(model.volatility())
 
 
+def worst_error(sigma: np.ndarray) -> str:
+    """Of the prices in QuantLib's analytic engine, at the constant sigma of equal variance."""
+    curve, helpers = quantlib_swaptions()
+    days = [0] + [helper.swaptionExpiryDate() - curve.referenceDate() for helper in helpers]
+    growth = np.exp(2 * MEAN_REVERSION * np.array(days) / 365)
+    constants = np.sqrt(np.cumsum(sigma**2 * np.diff(growth)) / (growth[1:] - 1))
+    for helper, constant in zip(helpers, constants, strict=True):
+        model = ql.HullWhite(curve, MEAN_REVERSION, constant)
+        helper.setPricingEngine(ql.JamshidianSwaptionEngine(model))
+    return f"{max(helper.calibrationError() for helper in helpers):.0e}"
+
+
 def main() -> None:
     sigma, seconds = timed(ours, 5)
-    rows = [("cosrisk", f"{1e3 * seconds:,.0f}", "", "", "")]
+    rows = [("cosrisk", f"{1e3 * seconds:,.0f}", "", worst_error(sigma), "")]
     for name in ("Gaussian1dJamshidianSwaptionEngine", "Gaussian1dSwaptionEngine"):
         theirs, their_seconds = timed(lambda name=name: quantlib(getattr(ql, name)), 2)
-        ratio, gap = their_seconds / seconds, 1e4 * np.abs(theirs - sigma).max()
-        figures = (f"{1e3 * their_seconds:,.0f}", f"{ratio:.1f}", f"{gap:.3f}")
+        ratio = their_seconds / seconds
+        figures = (f"{1e3 * their_seconds:,.0f}", f"{ratio:.1f}", worst_error(theirs))
         rows.append((f"Gsr, {name}", *figures, verdict(ratio >= 1)))
-    header = ("Calibration", "ms", "Times ours", "Largest gap in sigma (bp)", "No slower")
+    header = ("Calibration", "ms", "Times ours", "Worst relative price error", "Ours is no slower")
     print_table(f"Bootstrap to {len(QUOTES)} co-terminal swaptions, set-up included", header, rows)
 
 
