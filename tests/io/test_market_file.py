@@ -189,7 +189,8 @@ def test_the_faults_of_all_linked_files_come_at_once(read):
 
 def test_the_examples_in_the_docs_are_valid(read, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "market-and-model.md").read_text("utf-8")
-    market_text, _, model_text = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    market_text, _, credit_text, model_text = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    market_text += credit_text
     market = read(market_text, head="")
     (tmp_path / "model.yaml").write_text(model_text)
     assert set(market.curves) == {"USD", "EUR", "EUR_6M", "JPY"}
