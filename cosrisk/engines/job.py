@@ -7,7 +7,9 @@ from typing import Protocol
 from cosrisk.market.market import Market
 from cosrisk.models.parameters import Model
 from cosrisk.numerics.arrays import FloatArray
+from cosrisk.products.agreement import Agreement
 from cosrisk.products.flows import Flows
+from cosrisk.products.options import NO_OPTIONS, Options
 
 NOTIONAL_FLOOR = 1e-12  # no tolerance asks for less than this share of gross notional
 MARGIN_RISKS = tuple(10.0**-k for k in range(4, 13))  # chances that the truth is beyond a margin
@@ -18,6 +20,14 @@ class NettingSet:
     name: str
     flows: Flows
     gross_notional: float  # in the base currency
+    options: Options = NO_OPTIONS
+    agreement: Agreement | None = None
+
+    def last_payment(self) -> float:
+        return max(self.flows.last_payment(), self.options.last_payment())
+
+    def used_currencies(self) -> list[int]:
+        return sorted({*self.flows.used_currencies(), *self.options.used_currencies()})
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -61,13 +71,14 @@ class Estimate:
 class Profile:
     """One entity's exposure. The last axis of every array runs over the job's times."""
 
-    expected_value: Estimate
+    expected_value: Estimate  # before collateral
     ee: Estimate
     ene: Estimate  # the mean of the negative part, as a positive number
     pfe: Estimate  # (quantiles, times)
     discounted_ee: Estimate | None  # risk-neutral runs only
     deviation: FloatArray  # the standard deviation of the value (for a counterparty, of the sum)
     allowed_error: float | None = None  # the tolerance as an amount, for engines that aim at one
+    discounted_ene: Estimate | None = None  # risk-neutral runs only
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -40,6 +40,9 @@ class Observations(NamedTuple):
     def join(cls, parts: Sequence["Observations"]) -> "Observations":
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
+    def moved(self, rows: int) -> "Observations":
+        return self._replace(row=self.row + rows)
+
     def take(self, rows: IntArray | slice) -> "Observations":
         return Observations(*(column[rows] for column in self))  # type: ignore[arg-type]
 
@@ -114,8 +117,10 @@ class GaussianLaw:
             exponent += fx.drift.integral(t)
         return self.market.spots[currency] * np.exp(exponent)
 
-    def moments(self, seen: Observations, rows: int) -> tuple[FloatArray, FloatArray]:
-        """The means and the covariance matrix of the combinations."""
+    def moments(
+        self, seen: Observations, rows: int, columns: int
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The rows' means and variances, and their covariances with the first `columns` rows."""
         keys, integrands, drifts = _integrands(
             np.lexsort((-seen.time, seen.driver, seen.row)),
             *seen,
@@ -126,9 +131,26 @@ class GaussianLaw:
             self._drifts,
         )
         row, driver = keys
-        covariance = (integrands @ integrands.T) * self._correlation[driver[:, None], driver]
-        gather = (row == np.arange(rows)[:, None]).astype(float)
-        return gather @ drifts, gather @ covariance @ gather.T
+        first = np.flatnonzero(np.diff(row, prepend=-1))  # a row may have several drivers
+        stop = int(row.searchsorted(columns))
+        pairs = (integrands @ integrands[:stop].T) * self._correlation[
+            driver[:, None], driver[:stop]
+        ]
+        heads = first[first < stop]
+        covariance = np.zeros((rows, columns))
+        if stop:
+            summed = np.add.reduceat(np.add.reduceat(pairs, first), heads, axis=1)
+            covariance[row[first, None], row[heads]] = summed
+        variance = np.zeros(rows)
+        variance[:columns] = covariance.diagonal()
+        for gap in range(row.size - stop):  # between a later row's drivers, `gap` apart
+            one = stop + np.flatnonzero(row[stop : row.size - gap] == row[stop + gap :])
+            if not one.size:
+                break
+            products = np.einsum("pn,pn->p", integrands[one], integrands[one + gap])
+            products *= self._correlation[driver[one], driver[one + gap]] * (2.0 if gap else 1.0)
+            variance += np.bincount(row[one], products, rows)
+        return np.bincount(row, drifts, rows).astype(float), variance, covariance
 
 
 @kernel

@@ -37,7 +37,7 @@ class Axis(NamedTuple):
 
 
 @cache
-def axis_grid(reach: int, step: float) -> Axis:
+def axis_grid(reach: float, step: float) -> Axis:
     nodes = np.linspace(-reach, reach, round(2 * reach / step) + 1)
     s, weight = legendre(12)
     density = _DENSITY * step * weight * np.exp(-0.5 * (nodes[:-1, None] + step * s) ** 2)

@@ -22,6 +22,7 @@ GRID_DIMENSIONS = 2  # up to here, product rules beat Sobol points
 GRID_RADIUS = 6.5
 BALANCED_LEVELS = 3
 KEPT_DIMENSIONS, KEPT_POINTS = 32, 2**14  # 64 MB at most
+PILOT_WIDTH = 1.25
 BLOCK = 4096  # Sobol points drawn at a time
 
 
@@ -148,5 +149,5 @@ def _whitened(points: FloatArray, leading: int) -> FloatArray:
 def pilot_points(dimension: int) -> FloatArray:
     """A small fixed sample in mirrored pairs, wide enough to visit the tails."""
     draws = np.random.default_rng(0).standard_normal((32 + 2 * dimension, dimension))
-    half = 1.25 * _whitened(draws, dimension)
+    half = PILOT_WIDTH * _whitened(draws, dimension)
     return np.concatenate((half, -half))

@@ -67,7 +67,7 @@ class Swaption:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Options:
-    """All the options of some trades, each kind sorted by trade. Codes are those of their `Flows`."""
+    """Some trades' options, each kind sorted by trade. Codes are those of their `Flows`."""
 
     caplets: Caplets = field(default_factory=lambda: Caplets.join([]))
     fx_options: FxOptions = field(default_factory=lambda: FxOptions.join([]))

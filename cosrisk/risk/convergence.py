@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosrisk.engines.cos.assembly import assemble
 from cosrisk.engines.cos.bundle import Bundle
 from cosrisk.engines.cos.clenshaw_curtis import ClenshawCurtis, uncompressed_values
-from cosrisk.engines.cos.engine import CosEngine
+from cosrisk.engines.cos.engine import CosEngine, default_tolerance
 from cosrisk.engines.cos.entity import Effort
 from cosrisk.engines.cos.frame import overall_frame
+from cosrisk.engines.cos.position import joint_surfaces
 from cosrisk.engines.cos.quantile import quantile, read_window
 from cosrisk.engines.cos.set_values import job_law, set_values
 from cosrisk.engines.cos.surface import FlooredSum
@@ -27,7 +27,7 @@ WINDOW_TERMS = (2, 4, 8, 16, 32)
 WINDOW = (0.2, 0.3)  # below and above the answer, in deviations: off-centre, as a real one is
 LEVELS = range(7)
 SEEDS = 3
-REFERENCE_TOLERANCE = 1e-7
+REFERENCE_SHARE = 1e-3  # of the default tolerance
 
 
 class Trial(NamedTuple):
@@ -37,14 +37,21 @@ class Trial(NamedTuple):
     run: Callable[[], float]
 
 
-def factors(job: Job) -> int:
+def _tolerance(job: Job) -> float:
+    return REFERENCE_SHARE * default_tolerance(job.sets)
+
+
+def factors(job: Job) -> float:
+    """How many the papers' scheme would need. It takes no options or collateral at all."""
+    if any(len(s.options) or s.agreement for s in job.sets):
+        return np.inf
     return next(uncompressed_values(job))[0][0].dimension
 
 
 def convergence_table(job: Job, paths: int, seed: int) -> pd.DataFrame:
     """Studies of the job's first quantile at its one time. Empty if that PFE is certain or 0."""
     effort = Effort(most_nodes=2**25, seed=1)
-    truth = CosEngine(REFERENCE_TOLERANCE, effort).run(job).counterparty
+    truth = CosEngine(_tolerance(job), effort).run(job).counterparty
     reference, scale = float(truth.pfe.value[0, 0]), float(truth.deviation[0])
     if reference <= 0.0 or scale <= 1e-9 * reference:
         return pd.DataFrame()
@@ -65,9 +72,9 @@ def convergence_table(job: Job, paths: int, seed: int) -> pd.DataFrame:
 
 def _line_trials(job: Job, reference: float, scale: float) -> Iterator[Trial]:
     law, level = job_law(job), job.quantiles[0]
-    terms = [set_values(s, law, job.times, REFERENCE_TOLERANCE).terms[0] for s in job.sets]
-    live = [t for t in terms if t.weight.size]
-    values = assemble(live, law, job.sets[0].flows.currencies).values
+    positions = [set_values(s, law, job.times, _tolerance(job)).positions[0] for s in job.sets]
+    live = [position for position in positions if not position.is_empty]
+    values = [s.net for s in joint_surfaces(live, law, job.sets[0].flows.currencies)[0]]
     surface = values[0] if len(values) == 1 else FlooredSum(values)
     fine = Bundle(surface, overall_frame(surface), LEVELS[-1], step=0.125)
     low, high = reference - WINDOW[0] * scale, reference + WINDOW[1] * scale

@@ -1,7 +1,7 @@
 """A value on a bundle of parallel lines, and the refinement of that bundle."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from cosrisk.engines.cos.frame import Frame, tail_frame
-from cosrisk.engines.cos.surface import Surface
+from cosrisk.engines.cos.surface import SMOOTH, Surface
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.numerics.lines import Axis, axis_grid
 from cosrisk.numerics.normal_rules import BALANCED_LEVELS, Rule, normal_rule
@@ -71,19 +71,24 @@ class Bundle:
                 values = self.surface.on_lines(origins, self.frame.axis, grid)
                 yield Chunk(origins, values, placed, replicate[rows])
 
-    def coarsened(self, chunk: Chunk) -> tuple[Chunk, Axis]:
-        """The chunk's lines of the first replicate, on every other node: a check on the step."""
-        first = slice(0, int(chunk.replicate.searchsorted(1)))
-        values = np.ascontiguousarray(chunk.values[first, ::2])
-        half = Chunk(chunk.origins[first], values, chunk.weights[first], chunk.replicate[first])
-        return half, axis_grid(self.reach, 2.0 * self.step)
+    def coarsened(self, chunk: Chunk) -> Iterator[tuple[int, Chunk, Axis]]:
+        """Checks on the step: the chunk's lines of the first replicate, on every other node.
 
-    def step_error(self, change: float) -> float:
-        """The error at this step, from the change that doubling the step makes.
-
-        That multiplies the error by 64 on a smooth value, and by about 4 at a kink.
+        A kink may happen to suit the even nodes, so then the odd ones are tried too.
         """
-        return abs(change) / (16.0 if self.surface.smooth else 2.0)
+        first = slice(0, int(chunk.replicate.searchsorted(1)))
+        for start in range(self.checks if first.stop else 0):
+            values = np.ascontiguousarray(chunk.values[first, start::2])
+            half = Chunk(chunk.origins[first], values, chunk.weights[first], chunk.replicate[first])
+            yield start, half, axis_grid(self.reach - start * self.step, 2.0 * self.step)
+
+    @property
+    def checks(self) -> int:
+        return 1 if self.surface.step_gain == SMOOTH else 2
+
+    def step_error(self, changes: Iterable[float]) -> float:
+        """The error at this step, from the changes that doubling the step makes."""
+        return max(map(abs, changes)) / self.surface.step_gain
 
     def focused(self, tail: "Tail", level: int) -> "Bundle":
         """More lines, in a frame fitted to a sample of the tail among these lines' nodes."""

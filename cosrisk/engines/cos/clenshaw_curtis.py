@@ -13,7 +13,7 @@ import numpy as np
 
 from cosrisk.engines.cos.assembly import assemble
 from cosrisk.engines.cos.compression import CompressedSet
-from cosrisk.engines.cos.engine import CosEngine
+from cosrisk.engines.cos.engine import LINEAR_TOLERANCE, CosEngine
 from cosrisk.engines.cos.set_values import job_law
 from cosrisk.engines.cos.surface import FlooredSum, LognormalSum
 from cosrisk.engines.job import Estimate, Job, Profile, Result
@@ -97,6 +97,9 @@ class ClenshawCurtis:
 
 def uncompressed_values(job: Job) -> Iterator[tuple[list[LognormalSum], FloatArray]]:
     """At each time, the sets' values with a term for each flow, and the forward measure's shift."""
+    if any(len(s.options) or s.agreement for s in job.sets):
+        cause = "the published scheme takes neither options nor collateral"
+        raise refuse("--scheme clenshaw-curtis", cause, "Use the default scheme")
     law, alone = job_law(job), np.full(job.times.size, np.iinfo(np.int64).max)
     terms = [CompressedSet(s.flows, law, job.times, accuracy=0.0).terms(alone)[0] for s in job.sets]
     for dated in zip(*terms, strict=True):
@@ -109,7 +112,7 @@ class ClenshawCurtisEngine:
     """The published scheme has no estimate of its error, so the default scheme measures it."""
 
     scheme: ClenshawCurtis
-    tolerance: float
+    tolerance: float | None
 
     def run(self, job: Job) -> Result:
         joint, by_set = [], []
@@ -123,7 +126,7 @@ class ClenshawCurtisEngine:
             by_set.append(row)
         sets, count = np.array(by_set).transpose(1, 2, 0), len(job.quantiles)
         whole = np.vstack((np.array(joint).T[:count], sets[:, count:].sum(axis=0)))
-        truth = CosEngine(self.tolerance / 2.0).run(job)
+        truth = CosEngine((self.tolerance or LINEAR_TOLERANCE) / 2.0).run(job)
         return Result(_judged(whole, truth.counterparty), tuple(map(_judged, sets, truth.sets)))
 
 
@@ -137,6 +140,7 @@ def _judged(figures: FloatArray, truth: Profile) -> Profile:
     return replace(
         truth,
         allowed_error=truth.allowed_error and 2.0 * truth.allowed_error,
+        discounted_ene=None,
         pfe=estimate(figures[:count], truth.pfe),
         ee=estimate(figures[count], truth.ee),
         ene=estimate(np.maximum(figures[count] - truth.expected_value.value, 0.0), truth.ene),

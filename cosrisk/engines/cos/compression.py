@@ -11,16 +11,15 @@ from typing import TypeVar
 import numpy as np
 
 from cosrisk.engines.cos.rate_dates import RateDates
-from cosrisk.engines.cos.running import RunningCoupons
+from cosrisk.engines.cos.running import RunningCoupons, at_par, coupon_values_today
 from cosrisk.engines.cos.settlements import fixed_settlements
 from cosrisk.engines.cos.terms import Bonds, Leg, Terms, terms_by_date
 from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.numerics.chebyshev import project_stages
 from cosrisk.numerics.pooling import pool
-from cosrisk.products.flows import Columns, Coupons, Flows
+from cosrisk.products.flows import Columns, Flows
 
-REACH = 8.0  # the nodes hold for states this many standard deviations from the mean
 _NOTHING = np.empty(0)
 Table = TypeVar("Table", bound=Columns)
 
@@ -48,10 +47,19 @@ def pooled(flows: Flows) -> Flows:
 class CompressedSet:
     """A netting set at all dates. Only the grouping of running coupons is still to be chosen."""
 
-    def __init__(self, flows: Flows, law: GaussianLaw, times: FloatArray, accuracy: float) -> None:
+    def __init__(
+        self,
+        flows: Flows,
+        law: GaussianLaw,
+        times: FloatArray,
+        accuracy: float,
+        cutoffs: FloatArray | None = None,
+    ) -> None:
         """At an `accuracy` of zero, every distinct flow keeps a term of its own."""
         flows = pooled(flows)
-        rates = {c: RateDates(law, flows.currencies[c], times) for c in flows.used_currencies()}
+        rates = {
+            c: RateDates(law, flows.currencies[c], times, cutoffs) for c in flows.used_currencies()
+        }
         self._times = times
         self._books = [
             _CurrencyBook(flows, code, rate, law, accuracy) for code, rate in rates.items()
@@ -63,7 +71,7 @@ class CompressedSet:
         legs, neglected = [], np.zeros(self._times.size)
         for book in self._books:
             leg, dropped = book.leg(cells)
-            leg.paths.extend(self._settlements.get(book.code, []))
+            leg.paths.extend(path for _, path in self._settlements.get(book.code, []))
             legs.append(leg)
             neglected = np.hypot(neglected, dropped * leg.fx_level)
         return terms_by_date(self._times, legs), neglected
@@ -74,18 +82,15 @@ class _CurrencyBook:
         self, flows: Flows, code: int, rate: RateDates, law: GaussianLaw, accuracy: float
     ) -> None:
         self.code, self._rate, self._accuracy = code, rate, accuracy
-        self._projection = {k: law.market.curves[name] for k, name in enumerate(flows.curves)}
         payments = flows.payments.take(flows.payments.currency == code)
         coupons = flows.coupons.take(flows.coupons.currency == code)
         settlements = flows.fx_settlements.take(flows.fx_settlements.currency == code)
         longest = rate.loading(rate.times, np.array(flows.last_payment()))
-        # The fastest rate, in B, at which a term can vary over the states in reach.
-        m = rate.moments
-        self._variation = REACH * np.sqrt(m.xx) + m.xi + longest * m.xx
+        self._variation = rate.variation(longest)
 
-        coupon_values = self._value_today(coupons, coupons.start, coupons.end)
+        coupon_values = coupon_values_today(coupons, rate, law.market, flows.curves)
         last = rate.dates_unfixed(coupons.fixing, coupons.pay) - 1
-        unfixed = [(last, coupon_values, self._coupon_loading(coupons, rate.times[last]))]
+        unfixed = [(last, coupon_values, rate.coupon_loading(coupons, rate.times[last]))]
         for table, count in (
             (payments, rate.dates_before(payments.pay)),
             (settlements, rate.dates_unfixed(settlements.fixing, settlements.pay)),
@@ -96,29 +101,10 @@ class _CurrencyBook:
 
         self._running = None
         if len(coupons) and law.model.running_coupon == "par":
-            self._bonds.append(self._at_par(coupons))
+            self._bonds.append(at_par(coupons, rate, law.market, flows.curves)[1])
         elif len(coupons):
             self._running = RunningCoupons(rate, coupons, coupon_values)
             self._bonds.append(self._running.bonds)
-
-    def _value_today(self, coupons: Coupons, start: FloatArray, end: FloatArray) -> FloatArray:
-        value = coupons.amount * self._rate.curve.discount(coupons.pay)
-        for code in np.flatnonzero(np.bincount(coupons.curve)):
-            curve, on = self._projection[int(code)], coupons.curve == code
-            value[on] *= curve.discount(start[on]) / curve.discount(end[on])
-        return value
-
-    def _coupon_loading(self, coupons: Coupons, t: FloatArray) -> FloatArray:
-        """An unfixed coupon moves as P(t, pay) P(t, start) / P(t, end)."""
-        loading = self._rate.loading
-        return loading(t, coupons.pay) - loading(t, coupons.end) + loading(t, coupons.start)
-
-    def _at_par(self, coupons: Coupons) -> Bonds:
-        """Running coupons, valued as though their periods began at the date."""
-        flow, date = self._rate.running(coupons.fixing, coupons.pay)
-        c, t = coupons.take(flow), self._rate.times[date]
-        value = self._value_today(c, np.maximum(c.start, t), np.maximum(c.end, t))
-        return self._rate.bonds(date, value, self._coupon_loading(c, t))
 
     def _compress_backward(self, last: IntArray, value: FloatArray, loading: FloatArray) -> Bonds:
         """Nodes at every date, from each flow's value today and its B at its `last` date."""

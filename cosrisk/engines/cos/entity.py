@@ -11,6 +11,7 @@ from cosrisk.engines.cos.quantile import quantile
 from cosrisk.engines.cos.surface import Surface
 from cosrisk.numerics.arrays import FloatArray
 
+KINKED_LEVEL = 2  # the fewest lines through a kinked value, lest all replicates miss one tail
 ROUNDING = 1e-9  # of the deviation: what lies beyond the ends of the lines
 
 
@@ -66,9 +67,11 @@ class Entity:
             self.scale = max(self.scale, float(found[0, 0]))
         return found
 
-    def ee(self, bundle: Bundle | None, mean: float, allowed: float, known: float) -> FloatArray:
+    def ee(
+        self, bundle: Bundle | None, mean: float | None, allowed: float, known: float
+    ) -> FloatArray:
         if bundle is None:
-            return np.array([max(mean, 0.0), known])
+            return np.array([max(mean or 0.0, 0.0), known])
         part = positive_part(bundle, mean, _left(allowed, known), self.effort.most_nodes)
         return np.array([part.value, part.line_error + part.step_error + known])
 

@@ -15,8 +15,10 @@ class PositivePart(NamedTuple):
     lean: float  # 0 if it was found from the positive part, 1 if from the negative
 
 
-def positive_part(bundle: Bundle, mean: float, allowed: float, most_nodes: int) -> PositivePart:
-    """E[max(V, 0)], given the exact E[V]."""
+def positive_part(
+    bundle: Bundle, mean: float | None, allowed: float, most_nodes: int
+) -> PositivePart:
+    """E[max(V, 0)], helped by the exact E[V] where that is known."""
     return refine(
         bundle,
         lambda lines, _: measure_positive_part(lines, mean),
@@ -26,18 +28,21 @@ def positive_part(bundle: Bundle, mean: float, allowed: float, most_nodes: int) 
     )
 
 
-def measure_positive_part(bundle: Bundle, mean: float) -> PositivePart:
+def measure_positive_part(bundle: Bundle, mean: float | None) -> PositivePart:
     rule, gauss = bundle.rule, legendre(5)
-    sums, coarse, squares = np.zeros((2, rule.replicates)), np.zeros(2), np.zeros((2, 2))
+    sums, coarse, squares = (
+        np.zeros((2, rule.replicates)),
+        np.zeros((bundle.checks, 2)),
+        np.zeros((2, 2)),
+    )
     for chunk in bundle.chunks():
         parts = signed_parts(chunk.values, bundle.axis, gauss)
         weighted = parts * chunk.weights
         sums[0] += np.bincount(chunk.replicate, weighted[0], rule.replicates)
         sums[1] += np.bincount(chunk.replicate, weighted[1], rule.replicates)
         squares += weighted @ weighted.T
-        if chunk.replicate[0] == 0:
-            half, axis = bundle.coarsened(chunk)
-            coarse += signed_parts(half.values, axis, gauss) @ half.weights
+        for check, half, axis in bundle.coarsened(chunk):
+            coarse[check] += signed_parts(half.values, axis, gauss) @ half.weights
 
     # EE is also ENE + E[V]. Lean on whichever part varies less from line to line: that is the
     # smaller one, or the one without a long lognormal tail.
@@ -45,8 +50,9 @@ def measure_positive_part(bundle: Bundle, mean: float) -> PositivePart:
     spread = squares - np.outer(sums.sum(axis=1), sums.sum(axis=1)) / rule.size
     total = spread[0, 0] - 2.0 * spread[0, 1] + spread[1, 1]
     lean = min(max((spread[0, 0] - spread[0, 1]) / total, 0.0), 1.0) if total > 0.0 else 0.0
+    lean, mean = (0.0, 0.0) if mean is None else (lean, mean)
     mix = np.array([1.0 - lean, lean])
     estimates = mix @ sums + lean * mean
     value = max(float(rule.blend(estimates)), mean, 0.0)  # bounds that the true EE obeys
-    step_error = bundle.step_error(float(mix @ (coarse - sums[:, 0])))
+    step_error = bundle.step_error(((coarse - sums[:, 0]) @ mix).tolist())
     return PositivePart(value, rule.error(estimates), step_error, lean)

@@ -110,11 +110,10 @@ def read_window(
     if side < 0.0:
         low, high = -high, -low
     rule, gauss = bundle.rule, legendre(terms)
-    sums, coarse = np.zeros((rule.replicates, terms + 1)), np.zeros((1, terms + 1))
+    sums, coarse = np.zeros((rule.replicates, terms + 1)), np.zeros((bundle.checks, terms + 1))
     for chunk in bundle.chunks():
         passes = [(chunk, bundle.axis, sums)]
-        if chunk.replicate[0] == 0:
-            passes.append((*bundle.coarsened(chunk), coarse))
+        passes += [(half, axis, coarse[n : n + 1]) for n, half, axis in bundle.coarsened(chunk)]
         for (_, values, weights, replicate), axis, into in passes:
             oriented = values if side > 0.0 else -values
             add_window_coefficients(oriented, weights, replicate, axis, gauss, low, high, into)
@@ -135,6 +134,6 @@ def read_window(
     return Quantile(
         side * (low + (high - low) * angle / math.pi),
         per_probability * rule.error(tails),
-        per_probability * bundle.step_error(beyond(coarse[0]) - float(tails[0])),
+        per_probability * bundle.step_error(beyond(row) - float(tails[0]) for row in coarse),
         min(per_probability * truncation_error(blend[:-1]), high - low),
     )

@@ -2,16 +2,22 @@
 
 import numpy as np
 
-from cosrisk.engines.cos.terms import Bonds
+from cosrisk.engines.cos.terms import Bonds, Terms
 from cosrisk.market.market import SAME_TIME
 from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.models.hull_white import bond_loading, moments
 from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.products.flows import Coupons
+
+REACH = 8.0  # nodes in B hold for states this many standard deviations from the mean
 
 
 class RateDates:
-    def __init__(self, law: GaussianLaw, currency: str, times: FloatArray) -> None:
-        self.times = times
+    def __init__(
+        self, law: GaussianLaw, currency: str, times: FloatArray, cutoffs: FloatArray | None = None
+    ) -> None:
+        """A date counts the flows that are paid after its cutoff, which by default is itself."""
+        self.times, self.cutoffs = times, times if cutoffs is None else cutoffs
         self.model = law.model.rates[currency]
         self.a = self.model.mean_reversion
         self.driver = law.rate_driver(currency)
@@ -29,9 +35,26 @@ class RateDates:
         growth = np.exp(-loading * self.moments.xi[date]) / self.discount[date]
         return Bonds(date, value_today * growth, loading)
 
+    def terms(self, code: int, bonds: Bonds) -> Terms:
+        """Bonds at the first date, as terms in the base currency."""
+        level = self.fx_level[0] * np.exp(-0.5 * bonds.loading**2 * self.moments.xx[0])
+        return Terms(self.times[0], np.full(level.size, code), level * bonds.mean, bonds.loading)
+
+    def coupon_loading(self, coupons: Coupons, t: FloatArray) -> FloatArray:
+        """An unfixed coupon moves as P(t, pay) P(t, start) / P(t, end)."""
+        return (
+            self.loading(t, coupons.pay)
+            - self.loading(t, coupons.end)
+            + self.loading(t, coupons.start)
+        )
+
+    def variation(self, longest: FloatArray) -> FloatArray:
+        """The fastest rate, in B, at which a bond can vary over the states in reach."""
+        return REACH * np.sqrt(self.moments.xx) + self.moments.xi + longest * self.moments.xx
+
     def dates_before(self, pay: FloatArray) -> IntArray:
-        """How many dates still count a flow: it must be paid strictly after them."""
-        return np.searchsorted(self.times, pay - SAME_TIME)
+        """How many dates still count a flow."""
+        return np.searchsorted(self.cutoffs, pay - SAME_TIME)
 
     def dates_unfixed(self, fixing: FloatArray, pay: FloatArray) -> IntArray:
         """How many dates count a flow and are not past its fixing."""

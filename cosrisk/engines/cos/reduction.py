@@ -11,6 +11,7 @@ import numpy as np
 
 from cosrisk.engines.cos.surface import LognormalSum
 
+REDUCTION_SHARE = 0.05  # of the tolerance
 FEW_DIMENSIONS = 3
 TAIL_FACTOR = 10.0  # a lost variance v moves a far quantile by less than this times v / deviation
 

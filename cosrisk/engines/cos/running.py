@@ -11,17 +11,40 @@ their mean B and their mean r. That is exact to first order in r, and exact outr
 of one. So thousands of fixing dates cost a few dimensions, not thousands.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cosrisk.engines.cos.rate_dates import RateDates
 from cosrisk.engines.cos.terms import Bonds, PathBonds
+from cosrisk.market.market import Market
 from cosrisk.models.gaussian import Observations
 from cosrisk.models.hull_white import moments
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.numerics.clustering import split_cells
 from cosrisk.products.flows import Coupons
+from cosrisk.products.present_value import forward_amounts
+
+
+def coupon_values_today(
+    coupons: Coupons, rate: RateDates, market: Market, curves: Sequence[str]
+) -> FloatArray:
+    """In their own currency."""
+    return forward_amounts(coupons, market, curves) * rate.curve.discount(coupons.pay)
+
+
+def at_par(
+    coupons: Coupons, rate: RateDates, market: Market, curves: Sequence[str]
+) -> tuple[IntArray, Bonds]:
+    """Running coupons' rows, and their values as though their periods began at the date."""
+    flow, date = rate.running(coupons.fixing, coupons.pay)
+    c, t = coupons.take(flow), rate.times[date]
+    c = replace(c, start=np.maximum(c.start, t), end=np.maximum(c.end, t))
+    return flow, rate.bonds(
+        date, coupon_values_today(c, rate, market, curves), rate.coupon_loading(c, t)
+    )
 
 
 class Grouping(NamedTuple):
@@ -35,6 +58,7 @@ class RunningCoupons:
     def __init__(self, rate: RateDates, coupons: Coupons, value_today: FloatArray) -> None:
         flow, date = rate.running(coupons.fixing, coupons.pay)
         c, t = coupons.take(flow), rate.times[date]
+        self.flow = flow
         self._rate, self._fixing, self._age = rate, c.fixing, t - c.fixing
 
         # A term rate has Y = (B(F, E) - B(F, S)) x(F). A compounded one has
@@ -92,13 +116,24 @@ class RunningCoupons:
         cell_date[cell] = date
         neglected = np.sqrt(np.bincount(cell_date, by_cell, rate.times.size))
 
-        rows, at = np.arange(total.size), date[first]
-        parts = [(group, time, share * y, share * i) for time, y, i in self._sightings]
-        parts.append((rows, rate.times[at], -average(self._slope), np.zeros(rows.size)))
-        row, time, level, integral = map(np.concatenate, zip(*parts, strict=True))
-        history = Observations(row, np.full(row.size, rate.driver), time, level, integral)
+        at = date[first]
+        history = self._history(group, share, at)
         groups = Bonds(at, total.astype(float), average(loading))
         return Grouping(PathBonds(groups, history, compensated=True), neglected)
+
+    def singly(self) -> PathBonds:
+        """Every coupon as a group of its own, in the order of `flow`."""
+        date = self.bonds.date
+        history = self._history(np.arange(date.size), np.ones(date.size), date)
+        return PathBonds(self.bonds, history, compensated=True)
+
+    def _history(self, group: IntArray, share: FloatArray, dates: IntArray) -> Observations:
+        """Each group's mean r, which is Y less its regression on x(t)."""
+        slope = np.bincount(group, share * self._slope, dates.size)
+        parts = [(group, time, share * y, share * i) for time, y, i in self._sightings]
+        parts.append((np.arange(dates.size), self._rate.times[dates], -slope, np.zeros(dates.size)))
+        row, time, level, integral = map(np.concatenate, zip(*parts, strict=True))
+        return Observations(row, np.full(row.size, self._rate.driver), time, level, integral)
 
     def _noise_per_year(self, date: IntArray) -> FloatArray:
         """A typical residual over a typical age, which puts fixing times on the scale of r."""

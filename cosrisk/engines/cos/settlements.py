@@ -7,17 +7,22 @@ import numpy as np
 from cosrisk.engines.cos.rate_dates import RateDates
 from cosrisk.engines.cos.terms import PathBonds
 from cosrisk.models.gaussian import GaussianLaw, Observations
+from cosrisk.numerics.arrays import IntArray
 from cosrisk.products.flows import Flows
 
 
 def fixed_settlements(
     flows: Flows, rates: Mapping[int, RateDates], law: GaussianLaw
-) -> dict[int, list[PathBonds]]:
-    """By settlement currency s: its bond, times the rate X_f P_f / (X_s P_s) seen at the fixing."""
+) -> dict[int, list[tuple[IntArray, PathBonds]]]:
+    """The table's rows and their values, by settlement currency s.
+
+    A value is that currency's bond, times the rate X_f P_f / (X_s P_s) seen at the fixing.
+    """
     table = flows.fx_settlements
-    result: dict[int, list[PathBonds]] = {}
+    result: dict[int, list[tuple[IntArray, PathBonds]]] = {}
     for f, s in sorted(set(zip(table.currency.tolist(), table.settlement.tolist(), strict=True))):
-        pair = table.take((table.currency == f) & (table.settlement == s))
+        own = np.flatnonzero((table.currency == f) & (table.settlement == s))
+        pair = table.take(own)
         flow, date = rates[s].running(pair.fixing, pair.pay)
         pair = pair.take(flow)
         value = pair.amount * rates[s].curve.discount(pair.pay)
@@ -36,5 +41,5 @@ def fixed_settlements(
                 )
         bonds = rates[s].bonds(date, value, rates[s].loading(rates[s].times[date], pair.pay))
         path = PathBonds(bonds, Observations.join(sightings), compensated=False)
-        result.setdefault(s, []).append(path)
+        result.setdefault(s, []).append((own[flow], path))
     return result

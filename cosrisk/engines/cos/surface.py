@@ -2,11 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from cosrisk.numerics.arrays import FloatArray
+from cosrisk.numerics.normal_rules import PILOT_WIDTH, pilot_points
+
+# Doubling the step along a line changes a figure by at least this many times its error. In the
+# limit the ratios are 63, 3 and 1.
+SMOOTH, KINKS, JUMPS = 16.0, 2.0, 1.0
+SAMPLE = 128
+
+
+class Affine(NamedTuple):
+    offsets: FloatArray
+    slopes: FloatArray  # (functions, dimension)
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        return self.offsets + points @ self.slopes.T
+
+    def times(self, factors: FloatArray) -> "Affine":
+        return Affine(self.offsets * factors, self.slopes * factors[:, None])
 
 
 class Surface(Protocol):
@@ -16,7 +33,8 @@ class Surface(Protocol):
     def dimension(self) -> int: ...
 
     @property
-    def smooth(self) -> bool: ...
+    def step_gain(self) -> float:
+        """`SMOOTH`, `KINKS` or `JUMPS`."""
 
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
         """(lines, grid) values at `origins[line] + grid[i] * axis`."""
@@ -34,17 +52,26 @@ class LognormalSum:
 
     weights: FloatArray  # (terms,) c
     loadings: FloatArray  # (terms, dimension) beta
-    smooth: ClassVar[bool] = True
+    step_gain: ClassVar[float] = SMOOTH
 
     @property
     def dimension(self) -> int:
         return int(self.loadings.shape[1])
 
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
-        # The exponentials separate, so all the nodes come from one matrix product.
+        return np.asarray(np.matmul(*self.separated(origins, axis, grid)))
+
+    def separated(
+        self, origins: FloatArray, axis: FloatArray, grid: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The exponentials separate: each term is a factor per line times a factor per node."""
         along = self.weights[:, None] * np.exp((self.loadings @ axis)[:, None] * grid)
         across = origins @ self.loadings.T
-        return np.asarray(np.exp(across, out=across) @ along)
+        return np.exp(across, out=across), along
+
+    def log_ratio(self, other: "LognormalSum") -> Affine:
+        """Term by term."""
+        return Affine(np.log(self.weights / other.weights), self.loadings - other.loadings)
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         terms = np.exp(points @ self.loadings.T)
@@ -83,7 +110,10 @@ class FlooredSum:
     """
 
     sets: Sequence[Surface]
-    smooth: ClassVar[bool] = False
+
+    @property
+    def step_gain(self) -> float:
+        return min(KINKS, *(part.step_gain for part in self.sets))
 
     @property
     def dimension(self) -> int:
@@ -105,3 +135,46 @@ class FlooredSum:
 
     def growth(self, axis: FloatArray) -> float:
         return max(part.growth(axis) for part in self.sets)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Moved:
+    """sign * V(z + shift)."""
+
+    inner: Surface
+    shift: FloatArray
+    sign: float
+
+    @property
+    def dimension(self) -> int:
+        return self.inner.dimension
+
+    @property
+    def step_gain(self) -> float:
+        return self.inner.step_gain
+
+    def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
+        return self.sign * self.inner.on_lines(origins + self.shift, axis, grid)
+
+    def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        values, gradients = self.inner.at(points + self.shift)
+        return self.sign * values, self.sign * gradients
+
+    def growth(self, axis: FloatArray) -> float:
+        return self.inner.growth(axis)
+
+
+def values_at(surface: Surface, points: FloatArray) -> FloatArray:
+    return surface.on_lines(points, np.zeros(surface.dimension), np.zeros(1))[:, 0]
+
+
+def sampled_moments(*surfaces: Surface) -> tuple[float, float]:
+    """The mean and the deviation of a sum: rough, to set scales, but exact if it is certain."""
+    pilot = pilot_points(surfaces[0].dimension)[:SAMPLE] / PILOT_WIDTH
+    points = np.concatenate((pilot, -pilot, 3.0 * pilot))
+    usual, far = np.split(np.sum([values_at(s, points) for s in surfaces], 0), [2 * len(pilot)])
+    if not np.isfinite(usual).all():
+        raise ArithmeticError("the value overflows: check the model's parameters")
+    # A value that is flat but for a far tail is not certain.
+    tail = np.abs(far - usual[0]).max() if np.ptp(usual) == 0.0 else 0.0
+    return float(usual.mean()), max(float((usual - usual[0]).std()), 1e-4 * float(tail))

@@ -1,7 +1,7 @@
 """A netting set's value at each date, as a short sum of lognormal terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +36,45 @@ class PathBonds(NamedTuple):
 class Terms:
     """The value at one time: sum_j weight_j exp(-B_j x(t) + noise of ln X(t) + H_j).
 
-    The last `compensated.size` terms have a history H_j; its rows are numbered from 0.
+    Only the terms in `paths` have a history H_j. Its row is the term's position in `paths`.
     """
 
     time: float
     currency: IntArray  # position in the book's currencies
     weight: FloatArray  # in the base currency
     loading: FloatArray
-    history: Observations
-    compensated: BoolArray
+    paths: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    history: Observations = NO_HISTORY
+    compensated: BoolArray = field(default_factory=lambda: np.empty(0, np.bool_))
+
+    def __len__(self) -> int:
+        return self.weight.size
+
+    @classmethod
+    def join(cls, time: float, parts: Sequence["Terms"]) -> "Terms":
+        parts = [cls(time, np.empty(0, np.int64), np.empty(0), np.empty(0)), *parts]
+        terms = np.cumsum([len(p) for p in parts])
+        rows = np.cumsum([p.paths.size for p in parts])
+        later = list(zip(parts[1:], terms, rows, strict=False))
+        return cls(
+            time,
+            np.concatenate([p.currency for p in parts]),
+            np.concatenate([p.weight for p in parts]),
+            np.concatenate([p.loading for p in parts]),
+            np.concatenate([parts[0].paths, *(p.paths + n for p, n, _ in later)]),
+            Observations.join([NO_HISTORY, *(p.history.moved(n) for p, _, n in later)]),
+            np.concatenate([p.compensated for p in parts]),
+        )
+
+    def take(self, chosen: IntArray) -> "Terms":
+        """Some of the terms, each at most once."""
+        place = np.full(len(self), -1)
+        place[chosen] = np.arange(chosen.size)
+        kept = place[self.paths] >= 0
+        history = self.history.take(np.flatnonzero(kept[self.history.row]))
+        history = history._replace(row=(kept.cumsum() - 1)[history.row])
+        columns = self.currency[chosen], self.weight[chosen], self.loading[chosen]
+        return Terms(self.time, *columns, place[self.paths[kept]], history, self.compensated[kept])
 
 
 class Leg(NamedTuple):
@@ -65,7 +95,7 @@ def terms_by_date(times: FloatArray, legs: Sequence[Leg]) -> list[Terms]:
     for leg in legs:
         for path in leg.paths:
             parts.append((leg, path.bonds))
-            histories.append(path.history._replace(row=path.history.row + size))
+            histories.append(path.history.moved(size))
             flags.append(np.full(path.bonds.date.size, path.compensated))
             size += path.bonds.date.size
 
@@ -89,7 +119,7 @@ def terms_by_date(times: FloatArray, legs: Sequence[Leg]) -> list[Terms]:
     for k, time in enumerate(times):
         own = slice(bounds[k], bounds[k + 1])
         seen = history.take(slice(history_bounds[k], history_bounds[k + 1]))
-        seen = seen._replace(row=seen.row - first_path[k])
-        flagged = compensated[first_path[k] : bounds[k + 1]]
-        result.append(Terms(time, currency[own], weights[own], loadings[own], seen, flagged))
+        paths = np.arange(first_path[k], bounds[k + 1])
+        past = paths - bounds[k], seen.moved(-first_path[k]), compensated[paths]
+        result.append(Terms(time, currency[own], weights[own], loadings[own], *past))
     return result

@@ -1,0 +1,60 @@
+"""A netting set's value net of its collateral. `Agreement` has the formula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosrisk.engines.cos.surface import KINKS, Surface
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.products.agreement import Agreement
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Collateralised:
+    value: Surface
+    earlier: Surface | None  # the value at the last call; None while today's balance stands
+    agreement: Agreement
+    mirrored: bool = False  # for ENE
+
+    @property
+    def dimension(self) -> int:
+        return self.value.dimension
+
+    @property
+    def step_gain(self) -> float:
+        return min(self.value.step_gain, KINKS)
+
+    def _band(self) -> tuple[float, float]:
+        """Values between these call for nothing."""
+        terms = self.agreement
+        transfer = -terms.minimum_transfer if self.mirrored else terms.minimum_transfer
+        return transfer - terms.own_threshold, transfer + terms.threshold
+
+    def _net(self, value: FloatArray, earlier: FloatArray | None) -> FloatArray:
+        if earlier is None:
+            return value - (self.agreement.balance or 0.0) - self.agreement.independent_amount
+        # C is the earlier value less its clipped self. In this order, a full call leaves no rounding.
+        return (
+            (value - earlier) + np.clip(earlier, *self._band()) - self.agreement.independent_amount
+        )
+
+    def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
+        value = self.value.on_lines(origins, axis, grid)
+        if self.earlier is self.value:
+            return self._net(value, value)
+        return self._net(value, self.earlier and self.earlier.on_lines(origins, axis, grid))
+
+    def calling(self, earlier: FloatArray) -> FloatArray:
+        """dC / dV(t - m): 1 where the balance follows the earlier value, and else 0."""
+        low, high = self._band()
+        return 1.0 * ((earlier >= high) | (earlier <= low))
+
+    def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        value, gradients = self.value.at(points)
+        if self.earlier is None:
+            return self._net(value, None), gradients
+        earlier, moves = self.earlier.at(points)
+        return self._net(value, earlier), gradients - self.calling(earlier)[:, None] * moves
+
+    def growth(self, axis: FloatArray) -> float:
+        return self.value.growth(axis)

@@ -1,0 +1,87 @@
+"""The value of linear trades and options together, as a function of z."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cosrisk.engines.cos.surface import JUMPS, KINKS, Affine, LognormalSum
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.numerics.tables import add_gated, add_table, open_spans, read
+
+JUMP_WIDTH = 0.5  # a jump counts in the gradient as a slope over this many deviations
+
+
+class Table(NamedTuple):
+    first: float
+    step: float
+    values: FloatArray
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class OptionSurface:
+    """`option_terms.py` explains ridges and gates."""
+
+    linear: LognormalSum
+    scales: LognormalSum  # each ridge's B
+    arguments: Affine  # and its ln(A / B)
+    tables: Sequence[Table]
+    ridge_gate: IntArray
+    conditions: Affine  # each holds where it is positive
+    condition_gate: IntArray
+    gated: LognormalSum
+    term_gate: IntArray
+    gates: int
+
+    @property
+    def dimension(self) -> int:
+        return self.linear.dimension
+
+    @property
+    def step_gain(self) -> float:
+        return JUMPS if self.gates > 1 else KINKS
+
+    def _spans(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> IntArray:
+        slopes = self.conditions.slopes @ axis
+        return open_spans(self.conditions(origins), slopes, self.condition_gate, self.gates, grid)
+
+    def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
+        values, spans = self.linear.on_lines(origins, axis, grid), self._spans(origins, axis, grid)
+        add_gated(values, *self.gated.separated(origins, axis, grid), self.term_gate, spans)
+        across, along = self.scales.separated(origins, axis, grid)
+        starts, slopes = self.arguments(origins), self.arguments.slopes @ axis
+        for r, (first, step, table) in enumerate(self.tables):
+            position = (starts[:, r] - first) / step, slopes[r] / step * grid
+            span = spans[:, self.ridge_gate[r]].copy()
+            add_table(values, across[:, r].copy(), along[r], *position, table, span)
+        return values
+
+    def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        values, gradients = self.linear.at(points)
+        is_open = self._spans(points, np.zeros(self.dimension), np.zeros(1))[:, :, 1]
+        terms = self.gated.weights * np.exp(points @ self.gated.loadings.T)
+        jumps = terms @ (self.term_gate[:, None] == self.condition_gate)
+        terms *= is_open[:, self.term_gate]
+
+        scales = self.scales.weights * np.exp(points @ self.scales.loadings.T)
+        scales *= is_open[:, self.ridge_gate]
+        arguments = self.arguments(points)
+        ridges, slopes = np.zeros((2, *scales.shape))
+        for r, (first, step, table) in enumerate(self.tables):
+            position = (arguments[:, r] - first) / step
+            ridges[:, r] = scales[:, r] * read(table, position)
+            slopes[:, r] = (
+                scales[:, r] * (read(table, position + 0.5) - read(table, position - 0.5)) / step
+            )
+
+        width = JUMP_WIDTH * np.linalg.norm(self.conditions.slopes, axis=1) + 1e-100
+        nearness = np.exp(-0.5 * np.minimum(np.abs(self.conditions(points)) / width, 40.0) ** 2)
+        gradients += terms @ self.gated.loadings + ridges @ self.scales.loadings
+        gradients += slopes @ self.arguments.slopes
+        gradients += (0.4 * jumps * nearness / width) @ self.conditions.slopes
+        return values + terms.sum(axis=1) + ridges.sum(axis=1), gradients
+
+    def growth(self, axis: FloatArray) -> float:
+        upper = np.abs((self.scales.loadings + self.arguments.slopes) @ axis).max(initial=0.0)
+        return max(float(upper), *(s.growth(axis) for s in (self.linear, self.scales, self.gated)))
