@@ -73,6 +73,9 @@ def run_convergence(settings: Settings, out: Path) -> tuple[pd.DataFrame, list[s
 
 def _chosen_job(plan: Plan, settings: Settings) -> Job:
     jobs = {task.job.name: task.job for task in replace(plan, by_trade=False)}
+    jobs = {name: job for name, job in jobs.items() if job.sets}
+    if not jobs:
+        raise refuse("--portfolio", "it holds only ADDON rows", "Give a book with trades to model")
     name = settings.counterparty or max(
         jobs, key=lambda n: sum(s.gross_notional for s in jobs[n].sets)
     )

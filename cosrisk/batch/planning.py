@@ -28,7 +28,7 @@ def make_plan(settings: Settings, inputs: Inputs) -> Plan:
 
 def _times(settings: Settings, inputs: Inputs) -> tuple[float, ...] | None:
     if settings.dates is not None:
-        return tuple(np.linspace(0.0, inputs.portfolio.book.flows.last_payment(), settings.dates))
+        return tuple(np.linspace(0.0, inputs.portfolio.book.last_payment(), settings.dates))
     if settings.times is None:
         return None
     times, problems = [], []

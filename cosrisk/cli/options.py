@@ -13,7 +13,7 @@ Group = Mapping[str, tuple[str, str]]  # a setting's name, to its placeholder an
 DEFAULT_OUT = Path("cosrisk-out")
 
 INPUTS: Group = {
-    "portfolio": ("FILE", "The book, as CSV or Excel."),
+    "portfolio": ("FILE", "The book, as CSV or Excel; repeat it for more files."),
     "market": ("FILE", "Curves, FX rates and fixings, in YAML."),
     "model": ("FILE", "The model, in YAML. Without it and --market, the packaged example is used."),
     "config": ("FILE", "Any of these options in YAML. A flag overrides it."),
@@ -50,7 +50,7 @@ READING: Group = {
     "rate_unit": ("decimal|percent", "How to read a rate with no % sign."),
     "time_unit": ("years|excel-serial", "How to read a number where a date could stand."),
 }
-_REPEATABLE = {"quantile"}
+_REPEATABLE = {"quantile", "portfolio", "add", "remove"}
 
 
 def with_options(*groups: Group) -> Callable[[Command], Command]:

@@ -1,21 +1,20 @@
 """The commands `validate` and `cashflows`."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from cosrisk.cli.options import DEFAULT_OUT, INPUTS, OUT, READING, with_options
 from cosrisk.cli.terminal import amount_format, say, show_table
-from cosrisk.errors import ExitCode, refuse
+from cosrisk.errors import ExitCode
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from cosrisk.io.inputs import Inputs
+    from cosrisk.io.settings import Settings
 
-VALUE_TOLERANCE = 1e-4
 SHOWN_ROWS = 200
 _VALIDATE = {
     "out": ("DIR", "Also write every trade's value to values.csv in this folder."),
@@ -32,8 +31,8 @@ def validate(**flags: Any) -> None:
     from cosrisk.io.output import csv_bytes, write_files
     from cosrisk.products.reconciliation import reconcile
 
-    tolerance = _tolerance(flags.pop("value_tolerance"))
-    inputs, out = _read(flags)
+    inputs, settings = _read(flags)
+    tolerance, out = settings.value_tolerance, settings.out
     portfolio, base = inputs.portfolio, inputs.market.base_currency
     values = reconcile(portfolio.book, inputs.market, portfolio.book_values, tolerance)
     if out is not None:
@@ -55,8 +54,8 @@ def cashflows(**flags: Any) -> None:
     """List every unpaid flow with its dates, fixing, rate, amount and present value."""
     from cosrisk.io.output import csv_bytes, write_files
 
-    inputs, out = _read(flags)
-    out, base = out or DEFAULT_OUT, inputs.market.base_currency
+    inputs, settings = _read(flags)
+    out, base = settings.out or DEFAULT_OUT, inputs.market.base_currency
     flows = inputs.portfolio.cashflows()
     write_files(out, {"cashflows.csv": csv_bytes(flows)})
     times = ["accrual_start", "accrual_end", "fixing_date", "pay_date"]
@@ -75,7 +74,7 @@ def cashflows(**flags: Any) -> None:
     say(f"All flows are in {out / 'cashflows.csv'}")
 
 
-def _read(flags: dict[str, Any]) -> tuple["Inputs", Path | None]:
+def _read(flags: dict[str, Any]) -> tuple["Inputs", "Settings"]:
     from cosrisk.io.inputs import read_inputs
     from cosrisk.io.settings import resolve_settings
 
@@ -83,20 +82,7 @@ def _read(flags: dict[str, Any]) -> tuple["Inputs", Path | None]:
     inputs = read_inputs(settings, needs_model=False)
     for note in inputs.notes:
         say(f"Warning: {note}.")
-    return inputs, settings.out
-
-
-def _tolerance(text: str | None) -> float:
-    from cosrisk.io.yaml_values import BadValue, number
-
-    try:
-        tolerance = VALUE_TOLERANCE if text is None else number(text)
-    except BadValue:
-        tolerance = math.nan
-    if not 0.0 <= tolerance <= 1.0:
-        cause = f"{text!r} is not a share of notional from 0 to 1"
-        raise refuse("--value-tolerance", cause, "Enter, say, 1e-4")
-    return tolerance
+    return inputs, settings
 
 
 def _show_differences(values: "pd.DataFrame", tolerance: float, base: str) -> bool:

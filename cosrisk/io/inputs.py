@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io.market_file import read_market
 from cosrisk.io.model_file import check_covers, read_model, unstated_correlations
@@ -28,9 +30,14 @@ class Inputs:
     example: bool  # whether the market and model are the packaged ones
 
 
-def read_inputs(settings: Settings, *, needs_model: bool = True) -> Inputs:
-    """Raises one InputError with the problems of all the files that can be checked."""
-    if settings.portfolio is None:
+def read_inputs(
+    settings: Settings, *, needs_model: bool = True, by_counterparty: bool = False
+) -> Inputs:
+    """Raises one InputError with the problems of all the files that can be checked.
+
+    With `by_counterparty`, those of a single counterparty go to `portfolio.refused` instead.
+    """
+    if not settings.portfolio:
         raise refuse("--portfolio", "no book is given", "Name a CSV or Excel file")
     example = settings.market is None and settings.model is None
     market_path = EXAMPLES / "market.yaml" if example else settings.market
@@ -43,14 +50,19 @@ def read_inputs(settings: Settings, *, needs_model: bool = True) -> Inputs:
     problems: list[Problem] = []
     model = portfolio = None
     try:
-        portfolio = read_portfolio(settings.portfolio, market, settings.read_options())
+        portfolio = read_portfolio(
+            settings.portfolio, market, settings.read_options(), by_counterparty=by_counterparty
+        )
     except InputError as error:
         problems += error.problems
     try:
         if model_path is not None:
             model = read_model(model_path, market)
             model = replace(model, running_coupon=settings.running_coupon or model.running_coupon)
-            check_covers(model, _currencies(portfolio) if portfolio else [], model_path)
+            if portfolio and by_counterparty:
+                portfolio = _refuse_uncovered(portfolio, model, model_path)
+            else:
+                check_covers(model, _currencies(portfolio) if portfolio else [], model_path)
     except InputError as error:
         problems += error.problems
     if problems and example:
@@ -61,8 +73,24 @@ def read_inputs(settings: Settings, *, needs_model: bool = True) -> Inputs:
 
     notes = [EXAMPLE_NOTE] * example + list(portfolio.notes)
     notes += _correlation_notes(model, _currencies(portfolio)) if model else []
-    files = (settings.portfolio, *market.files, *([model_path] if model_path else []))
+    files = (*settings.portfolio, *market.files, *([model_path] if model_path else []))
     return Inputs(portfolio, market, model, tuple(notes), files, example)
+
+
+def _refuse_uncovered(portfolio: Portfolio, model: Model, path: Path) -> Portfolio:
+    """A currency that the model lacks stops only the counterparties that use it."""
+    check_covers(model, [], path)
+    book, refused = portfolio.book, dict(portfolio.refused)
+    for code in book.flows.used_currencies():
+        try:
+            check_covers(model, [book.flows.currencies[code]], path)
+        except InputError as error:
+            legs = portfolio.legs
+            trades = legs.trade[(legs.currency == code) | (legs.settlement == code)]
+            live = np.concatenate([table.trade for table in book.flows.tables])
+            for name in dict.fromkeys(book.counterparty[np.intersect1d(trades, live)]):
+                refused[name] = [*refused.get(name, []), *error.problems]
+    return replace(portfolio, refused=refused)
 
 
 def _currencies(portfolio: Portfolio) -> list[str]:

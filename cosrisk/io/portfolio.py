@@ -1,24 +1,36 @@
-"""From a portfolio file to a resolved book. docs/portfolio.md describes the layout."""
+"""From portfolio files to a resolved book. docs/portfolio.md describes the layout."""
 
-from dataclasses import dataclass
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cosrisk.errors import refuse
+from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io.portfolio_layout import NUMERIC, layout
 from cosrisk.io.portfolio_legs import read_legs
-from cosrisk.io.portfolio_trades import PRODUCT_NAMES, read_book_values, read_trades
+from cosrisk.io.portfolio_trades import (
+    ADDON_CODE,
+    PRODUCT_NAMES,
+    Trades,
+    read_book_values,
+    read_trades,
+)
 from cosrisk.io.read_options import DEFAULT_OPTIONS, ReadOptions
-from cosrisk.io.table import read_table
+from cosrisk.io.table import Layout, Table, read_table
 from cosrisk.io.table_cells import Cells
+from cosrisk.io.table_join import JoinedTable, join_tables
 from cosrisk.market.market import Market
-from cosrisk.numerics.arrays import FloatArray
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.products.addon import addon_amounts
 from cosrisk.products.book import Book
 from cosrisk.products.cashflows import list_cashflows
 from cosrisk.products.checks import check_legs
 from cosrisk.products.context import Context
+from cosrisk.products.faults import Faults
 from cosrisk.products.legs import Legs
 from cosrisk.products.resolve import resolve
 
@@ -33,46 +45,106 @@ class Portfolio:
     book_values: FloatArray | None  # the BookValue column, per trade; NaN where it is blank
     legs: Legs
     context: Context
+    file: IntArray  # per trade: the position of its file
+    refused: Mapping[str, list[Problem]]  # counterparties with bad rows: never compute them
 
     def cashflows(self) -> pd.DataFrame:
         return list_cashflows(self.book, self.legs, self.context)
 
+    def book_under(self, market: Market) -> Book:
+        """The same trades, resolved against other curves and FX rates."""
+        context = replace(
+            self.context, market=market, faults=Faults(self.context.faults.locate), notes=Counter()
+        )
+        return _resolved(self.book, self.legs, context)
 
-def read_portfolio(path: Path, market: Market, options: ReadOptions = DEFAULT_OPTIONS) -> Portfolio:
-    """Raises an InputError that lists every problem in the file."""
-    columns, netting_by = layout(options.netting_by)
-    table = read_table(Path(path), columns, options)
-    if not len(table):
-        raise refuse(table.source.place, "there are no trades", "Add rows below the header")
+
+def read_portfolio(
+    paths: Path | str | Sequence[Path],
+    market: Market,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    *,
+    by_counterparty: bool = False,
+) -> Portfolio:
+    """Raises an InputError that lists every problem in the files.
+
+    With `by_counterparty`, that column is required, and a bad row that can be tied to a
+    counterparty is not raised: it goes to `refused`.
+    """
+    columns, netting_by = layout(options.netting_by, ("Counterparty",) * by_counterparty)
+    table = _read_tables(
+        [Path(paths)] if isinstance(paths, Path | str) else paths, columns, options
+    )
     notes = [f"Columns not used: {', '.join(map(repr, table.unused))}"] if table.unused else []
-    cells = Cells(table, options, NUMERIC)
-    trades = read_trades(cells, netting_by, notes)
-    book_values = read_book_values(cells, trades)
-    legs, context = read_legs(cells, trades, market)
+    cells, files = Cells(table, options, ()), [Cells(t, options, NUMERIC) for t in table.parts]
+    trades = read_trades(table, cells, netting_by, notes)
+    book_values = read_book_values(table, files, trades)
+    legs, context = read_legs(cells, files, trades, market)
     check_legs(legs, context)
-    if table.faults.rows:  # the sound trades are still resolved, to find their missing fixings
-        legs = legs.take(~np.isin(legs.trade, trades.of_row[table.faults.bad_rows()]))
-    flows = resolve(legs, context)
-    table.faults.raise_if_any()
+    if (bad := table.faults.bad_rows()).size:  # the sound trades may still lack fixings
+        legs = legs.take(~np.isin(legs.trade, trades.of_row[bad]))
+    book = _resolved(trades, legs, context)
+    if not by_counterparty:
+        table.faults.raise_if_any()
+    refused = table.faults.by_owner(trades.owners)
+    notes += _notes(legs, context) + _matured(book, legs) + _addons(book)
+    dated, file = bool(legs.dated.any()), table.part_of(trades.first_row)
+    return Portfolio(book, tuple(notes), dated, book_values, legs, context, file, refused)
 
+
+def _read_tables(paths: Sequence[Path], columns: Layout, options: ReadOptions) -> JoinedTable:
+    tables: list[Table] = []
+    problems: list[Problem] = []
+    for k, path in enumerate(paths):
+        try:
+            if os.path.realpath(path) in map(os.path.realpath, paths[:k]):
+                raise refuse(str(path), "the file is given twice", "Give it once")
+            tables.append(table := read_table(path, columns, options))
+            if not len(table):
+                raise refuse(table.source.place, "there are no trades", "Add rows below the header")
+        except InputError as error:
+            problems += error.problems
+    for name in ("Counterparty", "NettingSet")[: 1 if options.netting_by else 2]:
+        if having := [table.source.place for table in tables if name in table]:
+            cause = f"the column {name!r} is missing, though {having[0]} has it"
+            remedy = "Add it, so that the files' trades net as they should"
+            problems += [Problem(t.source.place, cause, remedy) for t in tables if name not in t]
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+    return join_tables(tables)
+
+
+def _resolved(trades: Trades | Book, legs: Legs, context: Context) -> Book:
     notional = np.zeros(trades.trade_id.size)
-    spots = np.array([market.spots[name] for name in context.currencies])
+    spots = np.array([context.market.spots[name] for name in context.currencies])
     np.maximum.at(notional, legs.trade, legs.notional * spots[legs.currency])
-    product = PRODUCT_NAMES[trades.product]
-    book = Book(trades.trade_id, product, trades.counterparty, trades.netting_set, notional, flows)
-    notes += _notes(legs, context) + _matured(book)
-    return Portfolio(book, tuple(notes), bool(legs.dated.any()), book_values, legs, context)
+    return Book(
+        trades.trade_id,
+        PRODUCT_NAMES[trades.product] if isinstance(trades, Trades) else trades.product,
+        trades.counterparty,
+        trades.netting_set,
+        notional,
+        resolve(legs, context),
+        addon_amounts(legs.take(legs.product == ADDON_CODE), context),
+    )
 
 
-def _matured(book: Book) -> list[str]:
+def _matured(book: Book, legs: Legs) -> list[str]:
     """A wrong year or a wrong as_of shows up here, so it is worth a warning."""
-    live = np.zeros(len(book), dtype=bool)
-    for table in book.flows.tables:
-        live[table.trade] = True
-    if live.all():
+    dead = np.zeros(len(book), dtype=bool)
+    dead[legs.trade] = True
+    for table in (*book.flows.tables, book.addons):
+        dead[table.trade] = False
+    if not dead.any():
         return []
-    example = book.trade_id[~live][0]
-    return [f"Trades with nothing left to pay are worth 0: {(~live).sum():,}, such as {example!r}"]
+    example = book.trade_id[dead][0]
+    return [f"Trades with nothing left to pay are worth 0: {dead.sum():,}, such as {example!r}"]
+
+
+def _addons(book: Book) -> list[str]:
+    ids = book.trade_id[book.addons.trade]
+    text = "ADDON rows are not modelled, and their amounts are added to exposure unnetted"
+    return [f"{text}: {ids.size:,}, such as {ids[0]!r}"] if ids.size else []
 
 
 def _notes(legs: Legs, context: Context) -> list[str]:

@@ -60,10 +60,11 @@ DAY_COUNTS = {
 }
 
 
-def layout(netting_by: str | None) -> tuple[Layout, str]:
+def layout(netting_by: str | None, also_required: tuple[str, ...] = ()) -> tuple[Layout, str]:
     """The layout, and its name for the column that gives the netting sets."""
+    required = (*REQUIRED, *also_required)
     if netting_by is None:
-        return Layout(REQUIRED, OPTIONAL, _ALIASES), "NettingSet"
+        return Layout(required, OPTIONAL, _ALIASES), "NettingSet"
     ours = {name: name for name in (*REQUIRED, *OPTIONAL)} | _ALIASES
     name = {key(other): name for other, name in ours.items()}.get(key(netting_by), netting_by)
-    return Layout(tuple(dict.fromkeys((*REQUIRED, name))), OPTIONAL, _ALIASES), name
+    return Layout(tuple(dict.fromkeys((*required, name))), OPTIONAL, _ALIASES), name

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from cosrisk.io import portfolio_layout as words
 from cosrisk.io.portfolio_conventions import read_conventions
-from cosrisk.io.portfolio_trades import Trades
+from cosrisk.io.portfolio_trades import ADDON_CODE, Trades
 from cosrisk.io.table import key
 from cosrisk.io.table_cells import Cells
 from cosrisk.io.table_column import as_text
@@ -30,25 +31,33 @@ _LARGEST_BARE_SPREAD = 0.05
 _TENOR = re.compile(r"(\d{1,3}) ?(?:(m)(?:onths?)?|y(?:ears?)?)", re.IGNORECASE)
 
 
-def read_legs(cells: Cells, trades: Trades, market: Market) -> tuple[Legs, Context]:
-    """Faults go to the table. The legs come in the order of their trades."""
-    reader = _Reader(cells, market)
+def read_legs(
+    cells: Cells, files: Sequence[Cells], trades: Trades, market: Market
+) -> tuple[Legs, Context]:
+    """Faults go to the table. The legs come in the order of their trades.
+
+    `cells` spans all the `files`. Each of those has its own decimal mark and date order.
+    """
     product = trades.product[trades.of_row]
-    accrues = np.array([*(p.accrues for p in PRODUCTS), False])[product]
+    whole = _Reader(cells, market)
+    ends = np.cumsum([len(file.table) for file in files])
+    parts = [
+        _Reader(file, market, whole.currencies).terms(own)
+        for file, own in zip(files, np.split(product, ends[:-1]), strict=True)
+    ]
     columns: dict[str, NDArray[Any]] = {
         "row": np.arange(product.size),
         "trade": trades.of_row,
         "trade_id": trades.trade_id[trades.of_row],
         "product": product,
-        "sign": cells.parse("PayOrReceive", reader.side, 0, float),
-        "currency": cells.parse("Ccy", reader.currency, -1, np.int64),
-        "settlement": cells.parse("SettlementCcy", reader.currency, -1, np.int64, False),
-        "settle_at_start": cells.keywords("SettleAt", words.SETTLE_AT) == 1,
-        **reader.notionals(),
-        **reader.times(accrues),
     }
-    columns |= reader.coupons(product, accrues, columns["currency"])
-    currencies, indices = tuple(reader.currencies), tuple(reader.indices)
+    columns |= {name: np.concatenate([p.pop(name) for p in parts]) for name in list(parts[0])}
+    # Sorted by name, so that one counterparty's digits do not depend on another's rows.
+    currencies = tuple(sorted(whole.currencies))
+    recoded = np.array([*map(currencies.index, whole.currencies), -1])
+    columns |= {name: recoded[columns[name]] for name in ("currency", "settlement")}
+    columns["index"] = whole.index_codes(columns["index"], columns["currency"], currencies)
+    indices = tuple(whole.indices)
     conventions, calendars = read_conventions(cells, columns, currencies, indices)
     legs = Legs(**columns, **conventions)
     if (np.diff(legs.trade) < 0).any():
@@ -67,6 +76,20 @@ class _Reader:
     market: Market
     currencies: dict[str, int] = field(default_factory=dict)
     indices: list[Index] = field(default_factory=list)
+
+    def terms(self, product: IntArray) -> dict[str, NDArray[Any]]:
+        """One file's columns of `Legs`. Indices are still names."""
+        cells = self.cells
+        accrues = np.array([*(p.accrues for p in PRODUCTS), False])[product]
+        return {
+            "sign": cells.parse("PayOrReceive", self.side, 0, float, product != ADDON_CODE),
+            "currency": cells.parse("Ccy", self.currency, -1, np.int64),
+            "settlement": cells.parse("SettlementCcy", self.currency, -1, np.int64, False),
+            "settle_at_start": cells.keywords("SettleAt", words.SETTLE_AT) == 1,
+            **self.notionals(),
+            **self.times(accrues),
+            **self.coupons(product, accrues),
+        }
 
     def side(self, cell: Cell) -> int:
         return self.cells.choice(cell, words.SIDES, "1 or receive, or -1 or pay")
@@ -152,9 +175,7 @@ class _Reader:
         values = self.cells.parse(name, read, (math.nan, False), kind, required)
         return values["years"].copy(), values["dated"].copy()
 
-    def coupons(
-        self, product: IntArray, accrues: BoolArray, currency: IntArray
-    ) -> dict[str, NDArray[Any]]:
+    def coupons(self, product: IntArray, accrues: BoolArray) -> dict[str, NDArray[Any]]:
         cells = self.cells
         fixed = cells.parse("IsFixed", self._is_fixed, -1, np.int64, True, accrues)
         rated = (fixed == 1) | (~accrues & (product >= 0))
@@ -162,7 +183,7 @@ class _Reader:
         return {
             "floating": fixed == 0,
             "rate": cells.parse("Coupon", self._rate, math.nan, float, accrues, rated),
-            "index": self._index_codes(names, currency),
+            "index": names,
             "spread": cells.parse("Spread", self._spread, 0.0, float, False),
             "frequency": cells.parse(
                 "CouponFrequency", self._months, math.nan, float, False, accrues
@@ -208,12 +229,13 @@ class _Reader:
             raise BadCell(f"the leg floats, but {quote(cell)} is not an index", remedy)
         return name
 
-    def _index_codes(self, names: NDArray[np.object_], currency: IntArray) -> IntArray:
+    def index_codes(
+        self, names: NDArray[np.object_], currency: IntArray, currencies: Sequence[str]
+    ) -> IntArray:
         codes = np.full(names.size, -1)
         rows = np.flatnonzero(names.astype(bool) & (currency >= 0))
-        name_codes, distinct = pd.factorize(names[rows])
-        codes[rows], pairs = pd.factorize(name_codes * len(self.currencies) + currency[rows])
-        currencies = list(self.currencies)
+        name_codes, distinct = pd.factorize(names[rows], sort=True)
+        codes[rows], pairs = pd.factorize(name_codes * len(currencies) + currency[rows], sort=True)
         for code, pair in enumerate(pairs.tolist()):
             name, ccy = distinct[pair // len(currencies)], currencies[pair % len(currencies)]
             index = parse_index(name, ccy)

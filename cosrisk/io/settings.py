@@ -1,5 +1,7 @@
 """A run's settings. Flags, a config file and Python arguments are all checked here, alike."""
 
+import glob
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -10,8 +12,9 @@ from pydantic import BeforeValidator, ValidationError
 from cosrisk.errors import InputError, Problem
 from cosrisk.io import yaml_values as values
 from cosrisk.io.read_options import DateOrder, DecimalMark, RateUnit, ReadOptions, TimeUnit
+from cosrisk.io.scenarios import ScenarioSection
 from cosrisk.io.yaml_file import Section, explain, read_yaml
-from cosrisk.io.yaml_values import BadValue, FormatVersion, Word
+from cosrisk.io.yaml_values import BadValue, Day, FormatVersion, Word
 from cosrisk.models.parameters import RunningCoupon
 
 MOST_TIMES = 20_000
@@ -55,15 +58,24 @@ def _path(value: Any) -> Path:
     return Path(value)
 
 
+def _paths(value: Any) -> tuple[Path, ...]:
+    return tuple(map(_path, value if isinstance(value, list | tuple) and value else [value]))
+
+
 File = Annotated[Path, BeforeValidator(_path)]
 EngineName = Annotated[Literal["cos", "mc"], Word]
 
 
+class EngineChoices(Section):
+    counterparties: dict[str, EngineName] = {}  # noqa: RUF012 (pydantic copies defaults)
+    netting_sets: dict[str, EngineName] = {}  # noqa: RUF012
+
+
 class Settings(Section):
-    """docs/commands.md describes each. `model_fields_set` tells which the user gave."""
+    """docs/commands.md and nightly.md describe each. `model_fields_set` tells which were given."""
 
     format_version: FormatVersion = values.FORMAT_VERSION
-    portfolio: File | None = None
+    portfolio: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = ()
     market: File | None = None
     model: File | None = None
     out: File | None = None
@@ -96,6 +108,14 @@ class Settings(Section):
     filter: Annotated[int, _between(values.whole, 0, 100, "2")] = 2
     counterparty: str | None = None
     workers: Annotated[int, _between(values.whole, 1, 1024, "4")] | None = None
+    value_tolerance: Annotated[float, _between(values.number, 0, 1, "1e-4")] = 1e-4
+
+    limits: File | None = None
+    engines: EngineChoices | None = None
+    scenarios: dict[str, ScenarioSection] = {}  # noqa: RUF012
+    business_date: Day | None = None
+    trade_count: Annotated[int, _between(values.whole, 1, 10**9, "25000")] | None = None
+    scheduler: str | None = None
 
     def read_options(self) -> ReadOptions:
         return ReadOptions(**{f.name: getattr(self, f.name) for f in fields(ReadOptions)})
@@ -125,7 +145,34 @@ def resolve_settings(given: Mapping[str, Any]) -> Settings:
         problems.append(Problem("--dates", "--times is given too", "Give only one of them"))
     if problems:
         raise InputError(problems)
+    if "portfolio" in chosen:
+        chosen["portfolio"] = tuple(file for p in chosen["portfolio"] for file in _matches(p))
     return Settings.model_construct(**chosen)
+
+
+def _matches(path: Path) -> list[Path]:
+    """A `*` in the file's name matches any text. With no match, reading reports the path."""
+    if "*" not in path.name or path.exists():
+        return [path]
+    found = path.parent.glob("*".join(map(glob.escape, re.split(r"\*+", path.name))))
+    return sorted(p for p in found if not p.name.startswith(("~$", "."))) or [path]  # Excel's locks
+
+
+def with_paths(stated: Mapping[str, Any], move: Callable[[Path], Path]) -> dict[str, Any]:
+    """The same settings, with every path moved."""
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(moved, value))
+        return move(value) if isinstance(value, Path) else value
+
+    return {name: moved(value) for name, value in stated.items()}
+
+
+def input_paths(settings: Settings) -> list[Path]:
+    values = [value for name, value in settings if name != "out"]
+    items = (item for value in values for item in (value if isinstance(value, tuple) else [value]))
+    return [item for item in items if isinstance(item, Path)]
 
 
 def _stated(settings: Settings) -> dict[str, Any]:
@@ -134,6 +181,4 @@ def _stated(settings: Settings) -> dict[str, Any]:
 
 def _read_config(path: Path) -> dict[str, Any]:
     stated = _stated(read_yaml(path, Settings)[0])
-    return {
-        k: path.parent / v.expanduser() if isinstance(v, Path) else v for k, v in stated.items()
-    }
+    return with_paths(stated, lambda given: path.parent / given.expanduser())

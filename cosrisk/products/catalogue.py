@@ -1,8 +1,9 @@
 """The products that a portfolio may hold. A new one is a new file, and an entry here."""
 
+from cosrisk.products.addon import ADDON
 from cosrisk.products.bullets import FX, ZCB
 from cosrisk.products.fra import FRA
 from cosrisk.products.ndf import NDF
 from cosrisk.products.swaps import IRS, XCS
 
-PRODUCTS = (ZCB, FRA, IRS, FX, XCS, NDF)
+PRODUCTS = (ZCB, FRA, IRS, FX, XCS, NDF, ADDON)

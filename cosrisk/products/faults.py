@@ -1,7 +1,7 @@
 """Faults in the rows of a table, gathered so that all can be reported at once."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,8 +9,19 @@ from cosrisk.errors import InputError, Problem
 from cosrisk.numerics.arrays import IntArray
 
 LISTED_ROWS = 50  # of one kind of fault; the other rows are counted
+LISTED_PER_OWNER = 10
 
 Wording = str | Callable[[int], str]  # a function is given the position within `rows`
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Kind:
+    rows: IntArray
+    column: str | None
+    cause: Wording
+    remedy: Wording
+    once: bool
+    clashing: IntArray | None
 
 
 @dataclass(slots=True, eq=False)
@@ -18,8 +29,12 @@ class Faults:
     """Rows are positions in the table. `locate` turns a row and a column into a place."""
 
     locate: Callable[[int, str | None], str]
-    rows: list[IntArray] = field(default_factory=list)
-    _problems: list[tuple[int, Problem]] = field(default_factory=list)
+    _kinds: list[_Kind] = field(default_factory=list)
+    _first_row: int = 0
+
+    def from_row(self, first: int) -> "Faults":
+        """For a part of the table, whose rows count from 0. Its faults are recorded here."""
+        return replace(self, _first_row=first)
 
     def add(
         self,
@@ -28,26 +43,50 @@ class Faults:
         cause: Wording,
         remedy: Wording,
         once: bool = False,
+        clashing: IntArray | None = None,
     ) -> None:
-        """Record one kind of fault, found in any number of rows. `once` shows only the first."""
-        if rows.size == 0:
-            return
-        self.rows.append(rows)
-        for k, row in enumerate(rows[: 1 if once else LISTED_ROWS + 1].tolist()):
-            why = cause if isinstance(cause, str) else cause(k)
-            if k == LISTED_ROWS and rows.size > k + 1:
-                why += f" (and the like in {rows.size - k - 1:,} later rows)"
-            what = remedy if isinstance(remedy, str) else remedy(k)
-            self._problems.append((row, Problem(self.locate(row, column), why, what)))
+        """Record one kind of fault, found in any number of rows.
+
+        `once` marks a fault of the whole input, shown at its first row. `clashing` gives, for
+        each row, another that may be the wrong one instead.
+        """
+        if rows.size:
+            others = None if clashing is None else clashing + self._first_row
+            self._kinds.append(_Kind(rows + self._first_row, column, cause, remedy, once, others))
 
     def bad_rows(self) -> IntArray:
-        return np.unique(np.concatenate([np.empty(0, np.int64), *self.rows]))
+        return np.unique(np.concatenate([np.empty(0, np.int64), *(k.rows for k in self._kinds)]))
+
+    def _problem(self, kind: _Kind, k: int) -> Problem:
+        cause, remedy = (w if isinstance(w, str) else w(k) for w in (kind.cause, kind.remedy))
+        return Problem(self.locate(int(kind.rows[k]), kind.column), cause, remedy)
 
     def problems(self) -> list[Problem]:
         """In the order of the file."""
-        ordered = sorted(self._problems, key=lambda entry: entry[0])
-        return list(dict.fromkeys(problem for _, problem in ordered))
+        found = []
+        for kind in self._kinds:
+            for k, row in enumerate(kind.rows[: 1 if kind.once else LISTED_ROWS + 1].tolist()):
+                problem = self._problem(kind, k)
+                if k == LISTED_ROWS and (left := kind.rows.size - k - 1):
+                    cause = f"{problem.cause} (and the like in {left:,} later rows)"
+                    problem = replace(problem, cause=cause)
+                found.append((row, problem))
+        return list(dict.fromkeys(problem for _, problem in sorted(found, key=lambda f: f[0])))
 
     def raise_if_any(self) -> None:
-        if self._problems:
+        if self._kinds:
             raise InputError(self.problems())
+
+    def by_owner(self, owners: Callable[[int], Iterable[str]]) -> dict[str, list[Problem]]:
+        """The first problems of each row's owners. If a fault has no owner, all are raised."""
+        found: dict[str, list[Problem]] = {}
+        for kind in self._kinds:
+            for k, row in enumerate(kind.rows.tolist()):
+                names = list(owners(row))
+                if kind.once or not names:
+                    raise InputError(dict.fromkeys((self._problem(kind, k), *self.problems())))
+                names += [] if kind.clashing is None else owners(int(kind.clashing[k]))
+                for listed in (found.setdefault(name, []) for name in names):
+                    if len(listed) < LISTED_PER_OWNER and self._problem(kind, k) not in listed:
+                        listed.append(self._problem(kind, k))
+        return found

@@ -4,7 +4,10 @@ Nothing here was decided before today: a caplet that has fixed, or a swaption th
 has become linear flows.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.products.flows import Columns, Coupons, Payments
@@ -79,6 +82,14 @@ class Options:
     def last_payment(self) -> float:
         tables = [float(table.pay.max(initial=0.0)) for table in (self.caplets, self.fx_options)]
         return max(tables + [swaption.last_payment() for swaption in self.swaptions])
+
+    def by_trade(self) -> Iterator[tuple[int, "Options"]]:
+        caplets, fx_options = self.caplets, self.fx_options
+        for trade in np.union1d(caplets.trade, fx_options.trade).tolist():
+            own = caplets.take(caplets.trade == trade), fx_options.take(fx_options.trade == trade)
+            yield trade, Options(*own)
+        for swaption in self.swaptions:
+            yield swaption.trade, Options(swaptions=(swaption,))
 
     def used_currencies(self) -> list[int]:
         columns = (self.caplets.currency, self.fx_options.currency, self.fx_options.cost_currency)

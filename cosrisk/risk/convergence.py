@@ -83,7 +83,7 @@ def _line_trials(job: Job, reference: float, scale: float) -> Iterator[Trial]:
         return read_window(fine, level, low, high, count).value
 
     def by_nodes(bundle: Bundle) -> float:
-        return quantile(bundle, level, lambda _: 1e-7 * scale, bundle.nodes).value
+        return quantile(bundle, level, lambda _: 1e-7 * scale, bundle.nodes)[0].value
 
     for count in WINDOW_TERMS:
         yield Trial("lines", "terms", count, partial(by_terms, count))

@@ -1,7 +1,7 @@
 """The times at which exposure is measured."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 
@@ -22,19 +22,31 @@ class Grid:
 
     times: tuple[float, ...] | None = None
     largest_flows: int = 0
+    edges: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of limit bands, by party
+    settled: Mapping[str, FloatArray] = field(default_factory=dict)  # whole grids, by party
 
-    def for_sets(self, sets: Sequence[NettingSet], market: Market) -> FloatArray:
+    def for_party(
+        self, party: str, sets: Sequence[NettingSet], addon_ends: Sequence[float], market: Market
+    ) -> FloatArray:
+        if party in self.settled:
+            return self.settled[party]
+        last = max([0.0, *addon_ends, *(s.flows.last_payment() for s in sets)])
         if self.times is not None:
             times = np.array(self.times)
         else:
             standard = _standard_times(market.as_of)
-            last = max(s.flows.last_payment() for s in sets)
             times = standard[: standard.searchsorted(last - SAME_TIME) + 1]
+        times = np.append(times, [edge for edge in self.edges.get(party, ()) if edge <= last])
         if self.largest_flows:
-            paid = _largest_flows(sets, market, self.largest_flows)
+            paid = _largest_flows(sets, market, self.largest_flows) if sets else np.empty(0)
+            paid = np.append(paid, addon_ends)
             times = np.concatenate((times, paid, np.maximum(paid - 1.0 / DAYS_PER_YEAR, 0.0)))
-        times = np.sort(times)
-        return times[np.diff(times, prepend=-1.0) > SAME_TIME]
+        return distinct_times(times)
+
+
+def distinct_times(times: FloatArray) -> FloatArray:
+    times = np.sort(times)
+    return times[np.diff(times, prepend=-1.0) > SAME_TIME]
 
 
 @lru_cache(maxsize=4)

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from cosrisk.engines.job import Job, NettingSet
-from cosrisk.market.market import Market
+from cosrisk.market.market import SAME_TIME, Market
 from cosrisk.models.parameters import Model
-from cosrisk.numerics.arrays import IntArray
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.addon import ADDON
 from cosrisk.products.book import Book
 from cosrisk.products.present_value import trade_values
 from cosrisk.risk.grid import Grid
@@ -28,6 +30,14 @@ class Entity:
     trades: int
     value_today: float
     last_payment: float
+    addons: tuple[tuple[float, float], ...] = ()  # each one's amount and maturity
+
+    def addon(self, times: FloatArray) -> FloatArray:
+        """What ADDON rows add to its exposure."""
+        total = np.zeros(times.size)
+        for amount, maturity in self.addons:
+            total[times < maturity - SAME_TIME] += amount
+        return total
 
     @property
     def level(self) -> Level:
@@ -46,13 +56,17 @@ class Entity:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Task:
-    """A job, and whose profiles it gives: the counterparty's and then its sets', or one trade's."""
+    """A job, and whose profiles it gives: the counterparty's and then its sets', or one trade's.
+
+    ADDON rows come last among the entities. The job leaves them out, so it may have no set.
+    """
 
     job: Job
     entities: tuple[Entity, ...]
+    trades: IntArray  # positions in the book, increasing
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """What is to be computed, whatever the engine."""
 
@@ -62,46 +76,77 @@ class Plan:
     grid: Grid
     quantiles: tuple[float, ...]
     by_trade: bool = False
+    held: BoolArray | None = None  # per trade: whether it counts. None is all
 
     def __len__(self) -> int:
-        return len(set(self.book.counterparty)) + self.by_trade * len(self.book)
+        trades = sum(len(t) for sets in self.hierarchy.values() for t in sets.values())
+        return len(self.hierarchy) + self.by_trade * trades
 
     def __iter__(self) -> Iterator[Task]:
         """Made one by one, so that the book's flows are never all copied at once."""
-        values = trade_values(self.book, self.market)
+        for party in self.hierarchy:
+            yield from self.tasks(party)
 
-        def entity(
-            party: str, name: str, trade: str | None, held: NettingSet, trades: list[int]
-        ) -> Entity:
-            value = float(values[trades].sum())
-            return Entity(party, name, trade, len(trades), value, held.flows.last_payment())
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return hierarchy(self.book, self.held)
 
-        for party, members in hierarchy(self.book).items():
-            sets = tuple(netting_set(self.book, name, trades) for name, trades in members.items())
-            times = self.grid.for_sets(sets, self.market)
-            job = Job(party, sets, self.market, self.model, times, self.quantiles)
-            parts = [entity(party, s.name, None, s, members[s.name]) for s in sets]
-            yield Task(job, (_counterparty(parts), *parts))
-            for name, trades in members.items() if self.by_trade else ():
-                for trade in trades:
-                    label = self.book.trade_id[trade]
-                    alone = netting_set(self.book, label, [trade])
-                    lone_job = replace(job, name=f"{party}\0{label}", sets=(alone,))
-                    yield Task(lone_job, (entity(party, name, label, alone, [trade]),))
+    @cached_property
+    def values(self) -> FloatArray:
+        return trade_values(self.book, self.market)
+
+    @cached_property
+    def _addons(self) -> dict[int, tuple[tuple[float, float], ...]]:
+        rows = self.book.addons
+        terms = zip(rows.amount.tolist(), rows.pay.tolist(), strict=True)
+        return {trade: (term,) for trade, term in zip(rows.trade.tolist(), terms, strict=True)}
+
+    def tasks(self, party: str) -> Iterator[Task]:
+        """The counterparty's, and then each of its trades' if they are wanted."""
+        yield (whole := self.task(party))
+        for name, trades in self.hierarchy[party].items() if self.by_trade else ():
+            for trade in trades:
+                label = self.book.trade_id[trade]
+                sets, entity = self._part(party, label, [trade])
+                job = replace(whole.job, name=f"{party}\0{label}", sets=sets)
+                yield Task(
+                    job, (replace(entity, netting_set=name, trade=label),), np.array([trade])
+                )
+
+    def task(self, party: str) -> Task:
+        members = self.hierarchy.get(party, {})
+        parts = [self._part(party, name, trades) for name, trades in members.items()]
+        parts.sort(key=lambda part: not part[0])
+        sets, entities = tuple(s for own, _ in parts for s in own), [e for _, e in parts]
+        whole = _counterparty(party, entities)
+        times = self.grid.for_party(party, sets, [end for _, end in whole.addons], self.market)
+        job = Job(party, sets, self.market, self.model, times, self.quantiles)
+        trades = np.array(sorted(t for own in members.values() for t in own), dtype=np.int64)
+        return Task(job, (whole, *entities), trades)
+
+    def _part(
+        self, party: str, name: str, trades: list[int]
+    ) -> tuple[tuple[NettingSet, ...], Entity]:
+        """Trades that net, with their set. An ADDON row stands alone, and has none."""
+        if self.book.product[trades[0]] == ADDON.name:
+            addons = self._addons.get(trades[0], ())
+            return (), Entity(party, name, None, 1, 0.0, addons[0][1] if addons else 0.0, addons)
+        held, value = netting_set(self.book, name, trades), float(self.values[trades].sum())
+        return (held,), Entity(party, name, None, len(trades), value, held.flows.last_payment())
 
 
-def _counterparty(sets: Sequence[Entity]) -> Entity:
+def _counterparty(party: str, sets: Sequence[Entity]) -> Entity:
     trades, value = sum(s.trades for s in sets), sum(s.value_today for s in sets)
-    return Entity(
-        sets[0].counterparty, None, None, trades, value, max(s.last_payment for s in sets)
-    )
+    last = max((s.last_payment for s in sets), default=0.0)
+    return Entity(party, None, None, trades, value, last, tuple(a for s in sets for a in s.addons))
 
 
-def hierarchy(book: Book) -> Hierarchy:
+def hierarchy(book: Book, held: BoolArray | None = None) -> Hierarchy:
     """In the order in which the book first names them."""
     tree: Hierarchy = {}
     for trade, (party, name) in enumerate(zip(book.counterparty, book.netting_set, strict=True)):
-        tree.setdefault(party, {}).setdefault(name, []).append(trade)
+        if held is None or held[trade]:
+            tree.setdefault(party, {}).setdefault(name, []).append(trade)
     return tree
 
 

@@ -1,11 +1,11 @@
 """Running one task, and judging what came of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from cosrisk.engines.job import Engine, Estimate, Profile
+from cosrisk.engines.job import Engine, Estimate, Job, Profile
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.risk.jobs import Entity, Task
 
@@ -20,6 +20,7 @@ class Outcome:
     times: FloatArray
     profile: Profile | None
     failure: str = ""
+    engine: str = ""
 
     def largest_errors(self) -> FloatArray:
         """At each time, the largest error of the figures that the tolerance covers."""
@@ -59,14 +60,43 @@ def compute(engine: Engine, task: Task) -> list[Outcome]:
     """A calculation that breaks down fails its own entities alone."""
     try:
         with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported below
-            result = engine.run(task.job)
-        profiles = (result.counterparty, *result.sets)[: len(task.entities)]
+            result = engine.run(task.job) if task.job.sets else None
+        profiles = [result.counterparty, *result.sets][: len(task.entities)] if result else []
         for estimate in (e for profile in profiles for e in _exposures(profile)):
             if not np.isfinite(estimate.value).all() or np.isnan(estimate.error).any():
                 raise ArithmeticError("the value overflows: check the model's parameters")
     except (ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
         return failed(task, str(error) or type(error).__name__)
-    return [Outcome(e, task.job.times, p) for e, p in zip(task.entities, profiles, strict=True)]
+    profiles += [_no_exposure(task.job) for _ in task.entities[len(profiles) :]]
+    return [
+        Outcome(entity, task.job.times, _with_addons(profile, entity, task.job))
+        for entity, profile in zip(task.entities, profiles, strict=True)
+    ]
+
+
+def _no_exposure(job: Job) -> Profile:
+    zero = Estimate(*np.zeros((2, job.times.size)))
+    pfe = Estimate(*np.zeros((2, len(job.quantiles), job.times.size)))
+    discounted = zero if job.model.measure == "risk-neutral" else None
+    return Profile(zero, zero, zero, pfe, discounted, zero.value, allowed_error=0.0)
+
+
+def _with_addons(profile: Profile, entity: Entity, job: Job) -> Profile:
+    """A certain amount moves the mean and every quantile alike."""
+    if not entity.addons:
+        return profile
+
+    def plus(estimate: Estimate, amounts: FloatArray) -> Estimate:
+        return replace(estimate, value=estimate.value + amounts)
+
+    added, discounted = entity.addon(job.times), profile.discounted_ee
+    discount = job.market.curves[job.market.base_currency].discount(job.times)
+    return replace(
+        profile,
+        ee=plus(profile.ee, added),
+        pfe=plus(profile.pfe, added),
+        discounted_ee=discounted and plus(discounted, added * discount),
+    )
 
 
 def failed(task: Task, cause: str) -> list[Outcome]:

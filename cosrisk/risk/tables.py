@@ -61,6 +61,7 @@ def exposure_table(outcomes: Sequence[Outcome], plan: Plan) -> pd.DataFrame:
         table[column] = np.concatenate([getattr(f[name], part) for f in figures]) + 0.0  # no -0
     table["currency"] = plan.market.base_currency
     table["status"] = [status for outcome in outcomes for status in outcome.statuses()]
+    table["addon"] = np.concatenate([_addon(o, o.times) for o in outcomes])
     return table
 
 
@@ -74,7 +75,13 @@ def summary_table(outcomes: Sequence[Outcome], plan: Plan) -> pd.DataFrame:
     table["peak_pfe_error"], table["average_ee"] = figures[:, 2], figures[:, 3]
     table["currency"] = plan.market.base_currency
     table["status"] = [o.status for o in outcomes]
+    table["addon"] = [_addon(o, np.zeros(1))[0] for o in outcomes]
+    table["engine"] = [o.engine for o in outcomes]
     return table
+
+
+def _addon(outcome: Outcome, times: FloatArray) -> FloatArray:
+    return outcome.entity.addon(times) if outcome.profile else np.full(times.size, np.nan)
 
 
 def _headline(outcome: Outcome, profile: Profile) -> list[float]:

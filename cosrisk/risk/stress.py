@@ -1,0 +1,42 @@
+"""Stress scenarios: another market and model for the same trades."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosrisk.market.curve import Curve
+from cosrisk.market.market import Market
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.piecewise import Piecewise
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scenario:
+    name: str
+    shifts: Mapping[str, Curve]  # by curve: what is added to its zero rates
+    spot_factors: Mapping[str, float]  # by currency
+    volatility_factors: Mapping[str, float]  # by the model's driver
+
+    def market(self, base: Market) -> Market:
+        curves = {name: _shifted(base.curves[name], shift) for name, shift in self.shifts.items()}
+        spots = {name: base.spots[name] * factor for name, factor in self.spot_factors.items()}
+        return replace(base, curves={**base.curves, **curves}, spots={**base.spots, **spots})
+
+    def model(self, base: Model) -> Model:
+        def scaled(volatility: Piecewise, driver: str) -> Piecewise:
+            factor = self.volatility_factors.get(driver, 1.0)
+            return replace(volatility, values=volatility.values * factor)
+
+        rates = {c: replace(r, volatility=scaled(r.volatility, c)) for c, r in base.rates.items()}
+        fx = {
+            c: replace(x, volatility=scaled(x.volatility, base.fx_driver(c)))
+            for c, x in base.fx.items()
+        }
+        return replace(base, rates=rates, fx=fx)
+
+
+def _shifted(curve: Curve, shift: Curve) -> Curve:
+    """The product of two log-linear discount curves is log-linear on all their pillars."""
+    times = np.union1d(curve.times, shift.times)
+    return Curve(times, -np.log(curve.discount(times) * shift.discount(times)) / times)
