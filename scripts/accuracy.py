@@ -13,7 +13,7 @@ import loky
 import numpy as np
 import pandas as pd
 
-from cosrisk.engines.cos.engine import CosEngine
+from cosrisk.engines.cos.engine import CosEngine, default_tolerance
 from cosrisk.engines.cos.entity import Effort
 from cosrisk.engines.mc.engine import MonteCarloEngine
 from cosrisk.risk.comparison import compare_profiles
@@ -23,13 +23,14 @@ from scripts.bench_tools import print_table, timed, verdict
 from scripts.stress_cases import CASES, family, stress_case
 
 REFERENCES = Path(__file__).with_name("stress_references.csv")
-TIGHT = CosEngine(1e-5, Effort(most_nodes=2**26, first_level=5, first_step=0.25, seed=1))
+THOROUGH = Effort(most_nodes=2**26, first_level=5, first_step=0.25, seed=1)
 
 
 def reference(number: int) -> pd.DataFrame:
     """Ten times tighter, on other points, and confirmed by the independent engine."""
     job = stress_case(number)
-    tight, _ = timed(lambda: TIGHT.run(job).counterparty, 1)
+    engine = CosEngine(default_tolerance(job.sets) / 10, THOROUGH)
+    tight, _ = timed(lambda: engine.run(job).counterparty, 1)
     sampled, _ = timed(lambda: MonteCarloEngine(2**15, number, "sobol").run(job).counterparty, 1)
     if not all(d.agrees.all() for d in compare_profiles([(tight, sampled)])[0]):
         print(f"case {number}: MONTE CARLO DISAGREES; no reference is stored", file=sys.stderr)

@@ -1,4 +1,6 @@
-"""The stress set: seeded jobs that are hard for an exposure engine, in six families."""
+"""The stress set: seeded jobs that are hard for an exposure engine, in nine families."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -7,9 +9,11 @@ from cosrisk.market.curve import Curve
 from cosrisk.market.market import Market
 from cosrisk.models.parameters import HullWhite, LognormalFx, Model
 from cosrisk.numerics.piecewise import Piecewise
+from cosrisk.products.agreement import Agreement
 from cosrisk.products.flows import Coupons, Flows, FxSettlements, Payments
+from cosrisk.products.options import Caplets, FxOptions, Options, Swaption
 
-CASES = 300
+LINEAR_CASES, CASES = 300, 400
 CURRENCIES = ("USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "SEK", "NOK", "MXN")
 QUANTILES = (0.05, 0.5, 0.9, 0.95, 0.975, 0.975, 0.99, 0.999)
 
@@ -46,6 +50,7 @@ class Builder:
         self.names = tuple(market.spots)
         self.payments: list[Payments] = []
         self.coupons: list[Coupons] = []
+        self.options: list[Caplets | FxOptions | Swaption] = []
         self.gross = 0.0
         self.longest_fra = rng.choice([0.5, 1.0, 2.0, 8.0])
 
@@ -95,12 +100,56 @@ class Builder:
             self.trade(seed, wide=wide)
         return seeds
 
+    def option(self) -> None:
+        rng = self.rng
+        one, other = (int(code) for code in rng.permutation(len(self.names))[[0, -1]])
+        kind = rng.choice(["cap", "swaption", "fx"][: 3 if one != other else 2])
+        position, side = rng.choice([-1.0, 1.0], 2)
+        notional, expiry = 2e6 * np.exp(0.8 * rng.normal()), rng.uniform(0.05, 0.6) * self.horizon
+        self.gross += notional
+        if kind == "fx":
+            sold = self._columns(other, np.array([expiry]), notional * np.exp(0.1 * rng.normal()))
+            bought = self._columns(one, sold[2], notional)
+            self.options.append(FxOptions(*bought, sold[1], sold[3], np.array([position])))
+            return
+        dates = expiry + 0.5 * np.arange(rng.integers(2, 12))
+        strike = 1.0 + 0.5 * (
+            self.market.curves[self.names[one]].zero_rates[1] + 0.01 * rng.normal()
+        )
+        leg = Builder(rng, self.market, self.horizon)
+        leg.floating(
+            one, dates, notional * (position if kind == "cap" else side), rng.random() < 0.3
+        )
+        coupons, ones = leg.coupons[0], np.ones(dates.size - 1, int)
+        if kind == "cap":
+            columns = (getattr(coupons, name) for name in Coupons.__dataclass_fields__)
+            self.options.append(Caplets(*columns, strike * ones, side * ones))
+        else:
+            fixed = replace(leg.payments[0], amount=strike * leg.payments[0].amount)
+            physical = bool(rng.random() < 0.5)
+            self.options.append(
+                Swaption(0, one, position, physical, dates[:1], fixed, coupons, ones, ones)
+            )
+
+    def agreement(self) -> Agreement:
+        rng, size = self.rng, 0.01 * self.gross
+        return Agreement(
+            threshold=size * rng.choice([0.0, 0.0, 0.3, 3.0]),
+            own_threshold=size * rng.choice([0.0, 0.0, 1.0, np.inf]),
+            minimum_transfer=size * rng.choice([0.0, 0.05]),
+            independent_amount=size * rng.choice([0.0, 0.0, 0.1]),
+            margin_period=rng.choice([0, 5, 10, 10, 20]) / 250,
+            flows_paid=bool(rng.random() < 0.7),
+        )
+
     def some(self, most: int) -> int:
         return int(np.exp(self.rng.uniform(0, np.log(most + 1))))
 
     def built(self, name: str = "set") -> NettingSet:
         tables = Payments.join(self.payments), Coupons.join(self.coupons), FxSettlements.join([])
-        return NettingSet(name, Flows(self.names, self.names, *tables), self.gross)
+        kinds = [[o for o in self.options if type(o) is k] for k in (Caplets, FxOptions, Swaption)]
+        options = Options(Caplets.join(kinds[0]), FxOptions.join(kinds[1]), tuple(kinds[2]))
+        return NettingSet(name, Flows(self.names, self.names, *tables), self.gross, options)
 
 
 def plain(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet]:
@@ -154,11 +203,34 @@ def many_fixings(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet
     return [b.built()]
 
 
+def options(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet]:
+    b.trades(b.some(30) - 1)
+    for _ in range(b.some(15)):
+        b.option()
+    return [b.built()]
+
+
+def margined(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet]:
+    (held,) = (options if b.rng.random() < 0.5 else plain)(b, model, times)
+    return [replace(held, agreement=b.agreement())]
+
+
+def mixed_counterparty(b: Builder, model: Model, times: np.ndarray) -> list[NettingSet]:
+    kinds = [margined, options, margined, plain][: 1 + b.some(3)]
+    return [kind(Builder(b.rng, b.market, b.horizon), model, times)[0] for kind in kinds]
+
+
+KINKED_FAMILIES = (options, margined, mixed_counterparty, margined)
 FAMILIES = (plain, hedged, counterparty, convex, deep, counterparty, plain, many_fixings)
 
 
+def _builder(number: int):
+    families = FAMILIES if number < LINEAR_CASES else KINKED_FAMILIES
+    return families[number % len(families)]
+
+
 def family(number: int) -> str:
-    return FAMILIES[number % len(FAMILIES)].__name__.replace("_", " ")
+    return _builder(number).__name__.replace("_", " ")
 
 
 def stress_case(number: int) -> Job:
@@ -167,5 +239,5 @@ def stress_case(number: int) -> Job:
     horizon = float(rng.choice([3, 5, 10, 10, 20, 30, 50]))
     times = horizon * (np.array([0.02, 0.3]) + rng.uniform(0, 1, 2) * [0.25, 0.5])
     quantiles = (float(rng.choice(QUANTILES)),)
-    sets = FAMILIES[number % len(FAMILIES)](Builder(rng, market, horizon), model, times)
+    sets = _builder(number)(Builder(rng, market, horizon), model, times)
     return Job(f"case {number}", tuple(sets), market, model, times, quantiles)

@@ -96,6 +96,18 @@ def _crossing(c: Quintic, level: float, left: float, right: float) -> float:
 
 
 @kernel
+def _ends_within(
+    c: Quintic, low: float, high: float, left: float, right: float
+) -> tuple[float, float]:
+    """The part of a monotone stretch that lies in [low, high], from its lower end to its upper."""
+    bottom, top = (left, right) if _value(c, left) < _value(c, right) else (right, left)
+    if _value(c, top) < low or _value(c, bottom) > high:
+        return (top, top) if _value(c, top) < low else (bottom, bottom)
+    enters = bottom if _value(c, bottom) >= low else _crossing(c, low, left, right)
+    return enters, top if _value(c, top) <= high else _crossing(c, high, left, right)
+
+
+@kernel
 def _turning_point(c: Quintic) -> float:
     """The cell's maximum or minimum, or its end if it is monotone."""
     slope = _derivative(c)
@@ -186,17 +198,11 @@ def add_window_coefficients(
             for left, right in ((0.0, turn), (turn, 1.0)):
                 if left == right:
                     continue
-                bottom, top = (left, right) if _value(c, left) < _value(c, right) else (right, left)
-                if _value(c, top) < low:
-                    continue
-                if _value(c, bottom) > high:
-                    above += _mass(nodes[cell] + step * left, nodes[cell] + step * right)
-                    continue
-                enters = bottom if _value(c, bottom) >= low else _crossing(c, low, left, right)
-                leaves = top if _value(c, top) <= high else _crossing(c, high, left, right)
+                enters, leaves = _ends_within(c, low, high, left, right)
+                top = right if _value(c, left) < _value(c, right) else left
                 above += _mass(nodes[cell] + step * leaves, nodes[cell] + step * top)
                 width = weights[line] * _DENSITY * step * abs(leaves - enters)
-                for n in range(rule.shape[1]):
+                for n in range(rule.shape[1] if enters != leaves else 0):
                     s = enters + (leaves - enters) * rule[0, n]
                     weight = width * rule[1, n] * math.exp(-0.5 * (nodes[cell] + step * s) ** 2)
                     cosine = math.cos(frequency * (_value(c, s) - low))
@@ -205,3 +211,48 @@ def add_window_coefficients(
                         sums[row, k] += current
                         previous, current = current, 2.0 * cosine * current - previous
         sums[row, terms] += weights[line] * above
+
+
+@kernel
+def window_nodes(
+    values: FloatArray, axis: Axis, rule: FloatArray, low: float, high: float
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """A quadrature for where the lines' values are in (low, high): lines, places and weights.
+
+    A place is a fractional index along the line.
+    """
+    nodes, size = axis.nodes, axis.nodes.size
+    step = nodes[1] - nodes[0]
+    lines, places, weights = [], [], []
+    for line in range(values.shape[0]):
+        for cell in range(size - 1):
+            before, after = values[line, max(cell - 1, 0)], values[line, min(cell + 2, size - 1)]
+            least, most = _extent(before, values[line, cell], values[line, cell + 1], after)
+            if least >= high or most <= low:
+                continue
+            c = _quintic(values, line, cell)
+            turn = 1.0 if low < least and most < high else _turning_point(c)
+            for left, right in ((0.0, turn), (turn, 1.0)):
+                one, other = _ends_within(c, low, high, left, right)
+                for n in range(rule.shape[1] if one != other else 0):
+                    s = cell + one + (other - one) * rule[0, n]
+                    density = _DENSITY * math.exp(-0.5 * (nodes[0] + step * s) ** 2)
+                    lines.append(line)
+                    places.append(s)
+                    weights.append(abs(other - one) * step * rule[1, n] * density)
+    return np.array(lines), np.array(places), np.array(weights)
+
+
+@kernel
+def stencils(lines: IntArray, places: FloatArray, size: int) -> tuple[IntArray, FloatArray]:
+    """(places, 6) the flat indices of the values that interpolate each place, and their weights."""
+    index, weights = np.empty((lines.size, _STENCIL), np.int64), np.empty((lines.size, _STENCIL))
+    for n in range(lines.size):
+        cell = min(int(places[n]), size - 2)
+        first, s = min(max(cell - 2, 0), size - _STENCIL), places[n] - cell
+        for j in range(_STENCIL):
+            index[n, j], weight = lines[n] * size + first + j, 0.0
+            for power in range(_STENCIL - 1, -1, -1):
+                weight = weight * s + _TO_POWERS[cell - first, power, j]
+            weights[n, j] = weight
+    return index, weights

@@ -1,6 +1,7 @@
 """Options and agreements for small jobs, built straight from arrays."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def fx_option(bought, amount, sold, cost, expiry, position=1.0):
 
 def swap(currency, dates, rate, notional):
     """It receives floating."""
-    periods = list(zip(dates[:-1], dates[1:], strict=True))
+    periods = list(pairwise(dates))
     rows = [cases.coupon(currency, s, s, e, e, notional) for s, e in periods]
     return rows + [cases.payment(currency, e, -notional * (1 + rate * (e - s))) for s, e in periods]
 

@@ -128,7 +128,7 @@ def refine(
     allowed: Callable[[M], float],
     tail: Callable[[M], Tail],
     most_nodes: int,
-) -> M:
+) -> tuple[M, Bundle]:
     """Add lines, or nodes on them, until the error is allowed or the work is spent."""
     found = measure(bundle, None)
     while (target := allowed(found)) < found.line_error + found.step_error:
@@ -152,4 +152,4 @@ def refine(
             else:
                 bundle = replace(bundle, level=level)
         found = measure(bundle, found)
-    return found
+    return found, bundle

@@ -33,7 +33,7 @@ class Collateralised:
     def _net(self, value: FloatArray, earlier: FloatArray | None) -> FloatArray:
         if earlier is None:
             return value - (self.agreement.balance or 0.0) - self.agreement.independent_amount
-        # C is the earlier value less its clipped self. In this order, a full call leaves no rounding.
+        # C is the earlier value less its clipped self. In this order a full call cancels exactly.
         return (
             (value - earlier) + np.clip(earlier, *self._band()) - self.agreement.independent_amount
         )

@@ -62,7 +62,7 @@ class Entity:
             if bundle is None:
                 found[:, n] = max(certain, 0.0), known
             else:
-                q = quantile(bundle, probability, allowed, self.effort.most_nodes)
+                q, _ = quantile(bundle, probability, allowed, self.effort.most_nodes)
                 found[:, n] = max(q.value, 0.0), q.floored_error + known
             self.scale = max(self.scale, float(found[0, 0]))
         return found
@@ -72,7 +72,7 @@ class Entity:
     ) -> FloatArray:
         if bundle is None:
             return np.array([max(mean or 0.0, 0.0), known])
-        part = positive_part(bundle, mean, _left(allowed, known), self.effort.most_nodes)
+        part, _ = positive_part(bundle, mean, _left(allowed, known), self.effort.most_nodes)
         return np.array([part.value, part.line_error + part.step_error + known])
 
 

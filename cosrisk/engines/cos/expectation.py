@@ -17,7 +17,7 @@ class PositivePart(NamedTuple):
 
 def positive_part(
     bundle: Bundle, mean: float | None, allowed: float, most_nodes: int
-) -> PositivePart:
+) -> tuple[PositivePart, Bundle]:
     """E[max(V, 0)], helped by the exact E[V] where that is known."""
     return refine(
         bundle,
@@ -28,7 +28,9 @@ def positive_part(
     )
 
 
-def measure_positive_part(bundle: Bundle, mean: float | None) -> PositivePart:
+def measure_positive_part(
+    bundle: Bundle, mean: float | None, lean: float | None = None
+) -> PositivePart:
     rule, gauss = bundle.rule, legendre(5)
     sums, coarse, squares = (
         np.zeros((2, rule.replicates)),
@@ -49,7 +51,8 @@ def measure_positive_part(bundle: Bundle, mean: float | None) -> PositivePart:
     # The lean is that of least variance, in a regression on the lines' means.
     spread = squares - np.outer(sums.sum(axis=1), sums.sum(axis=1)) / rule.size
     total = spread[0, 0] - 2.0 * spread[0, 1] + spread[1, 1]
-    lean = min(max((spread[0, 0] - spread[0, 1]) / total, 0.0), 1.0) if total > 0.0 else 0.0
+    if lean is None:
+        lean = min(max((spread[0, 0] - spread[0, 1]) / total, 0.0), 1.0) if total > 0.0 else 0.0
     lean, mean = (0.0, 0.0) if mean is None else (lean, mean)
     mix = np.array([1.0 - lean, lean])
     estimates = mix @ sums + lean * mean

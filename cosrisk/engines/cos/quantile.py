@@ -40,15 +40,15 @@ class Quantile(NamedTuple):
 
 def quantile(
     bundle: Bundle, probability: float, allowed: Callable[[float], float], most_nodes: int
-) -> Quantile:
-    """The quantile. `allowed` gives the error that may be left in a quantile of some size."""
+) -> tuple[Quantile, Bundle]:
+    """The quantile and its last lines. `allowed` is the error allowed in a quantile of some size."""
 
     def measure(lines: Bundle, before: Quantile | None) -> Quantile:
         if before is None:
             centre, radius = _first_window(lines, probability)
         else:
             centre, radius = before.value, max(2.0 * before.error, 4.0 * allowed(before.value))
-        return _search(
+        return search(
             lines, probability, centre, radius, allowed, NARROW_TERMS if before else TERMS
         )
 
@@ -72,15 +72,20 @@ def _first_window(bundle: Bundle, probability: float) -> tuple[float, float]:
     return centre, max(abs(above - below) / 2.0, 1e-6 * float(np.abs(typical).max()))
 
 
-def _search(
+def search(
     bundle: Bundle,
     probability: float,
     centre: float,
     radius: float,
     allowed: Callable[[float], float],
     terms: int,
+    *,
+    settled: bool = False,
 ) -> Quantile:
-    """Move the window until it holds the quantile, then narrow it until the series has settled."""
+    """Move the window until it holds the quantile, then narrow it until the series has settled.
+
+    The series need be no better than the lines, unless it is to be `settled` on its own account.
+    """
     floor, ceiling = -math.inf, math.inf  # what the windows so far have shown
     for _ in range(MOST_WINDOWS):
         radius = max(radius, 0.5 * SERIES_SHARE * allowed(centre))
@@ -90,7 +95,9 @@ def _search(
             floor = high
         elif found.value == -math.inf:
             ceiling = low
-        elif found.series_error <= SERIES_SHARE * max(allowed(found.value), found.line_error):
+        elif found.series_error <= SERIES_SHARE * max(
+            allowed(found.value), 0.0 if settled else found.line_error
+        ):
             return found
         else:
             floor, ceiling = max(floor, low), min(ceiling, high)
