@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,10 +29,11 @@ SEEDS = 3
 REFERENCE_SHARE = 1e-3  # of the default tolerance
 
 
-class Trial(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Trial:
     method: str
     varied: str  # terms, nodes or paths
-    count: int
+    work: int
     run: Callable[[], float]
 
 
@@ -61,7 +61,9 @@ def convergence_table(job: Job, paths: int, seed: int) -> pd.DataFrame:
     rows = []
     for trial in [*trials, *_path_trials(job, paths, seed)]:
         started = time.perf_counter()
-        rows.append((*trial[:3], trial.run(), time.perf_counter() - started))
+        rows.append(
+            (trial.method, trial.varied, trial.count, trial.run(), time.perf_counter() - started)
+        )
     table = pd.DataFrame(rows, columns=["method", "varied", "count", "pfe", "seconds"])
     table["error"] = (table["pfe"] - reference) ** 2  # over several seeds, its root mean square
     table = table.groupby(["method", "varied", "count"], sort=False, as_index=False).mean()

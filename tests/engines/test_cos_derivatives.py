@@ -60,7 +60,7 @@ def scaled(row, factor):
     [
         (LINEAR, None, [1, 6], 0.005),
         (OPTIONS, None, [2, 3, 4], 0.05),
-        (OPTIONS, MARGINED, [0, 2], 0.05),
+        (OPTIONS, MARGINED, [0, 2], 0.02),
     ],
 )
 def test_shares_add_up_and_are_derivatives(sets, agreement, trades, step):
@@ -78,7 +78,9 @@ def test_shares_add_up_and_are_derivatives(sets, agreement, trades, step):
     for trade in trades:
         up, down = (figures(case(trade, 1 + s), tolerance)[0][:, 0] for s in (step, -step))
         slope = (up - down) / (2 * step)
-        assert shares[:, trade] == pytest.approx(slope, abs=0.01 * np.abs(slope).max())
+        assert shares[:, trade] == pytest.approx(
+            slope, abs=0.01 * np.abs(slope).max() + allowed / step / 4
+        )
 
 
 def test_a_hedge_shares_out_to_nothing_and_today_is_each_value():
@@ -139,9 +141,9 @@ def test_sensitivities_are_central_differences(sets, agreement, accuracy):
     found = sensitivities(CosEngine(), case, moves, FIGURES).counterparty
     for n, (up, down, size) in enumerate((m.up, m.down, m.size) for m in moves):
         tolerance = 2e-5 if sets[0] is LINEAR[0] else 1e-4
-        ends = [
-            figures(replace(case, market=w.market, model=w.model), tolerance)[0] for w in (up, down)
-        ]
-        right = (ends[0] - ends[1]) / (2 * size)
-        ours = np.array([found[name][n] for name in FIGURES])
-        assert ours == pytest.approx(right, abs=accuracy * np.abs(right).max() + 1e-6), n
+        (high, allowed), (low, _) = (
+            figures(replace(case, market=w.market, model=w.model), tolerance) for w in (up, down)
+        )
+        right, ours = (high - low) / (2 * size), np.array([found[name][n] for name in FIGURES])
+        doubt = allowed / (2 * size) if agreement else 1e-6  # the difference's own noise
+        assert ours == pytest.approx(right, abs=accuracy * np.abs(right).max() + doubt), n

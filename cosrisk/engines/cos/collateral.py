@@ -42,12 +42,14 @@ class Collateralised:
         value = self.value.on_lines(origins, axis, grid)
         if self.earlier is self.value:
             return self._net(value, value)
-        return self._net(value, self.earlier and self.earlier.on_lines(origins, axis, grid))
+        if self.earlier is None:
+            return self._net(value, None)
+        return self._net(value, self.earlier.on_lines(origins, axis, grid))
 
     def calling(self, earlier: FloatArray) -> FloatArray:
         """dC / dV(t - m): 1 where the balance follows the earlier value, and else 0."""
         low, high = self._band()
-        return 1.0 * ((earlier >= high) | (earlier <= low))
+        return np.where((earlier >= high) | (earlier <= low), 1.0, 0.0)
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         value, gradients = self.value.at(points)

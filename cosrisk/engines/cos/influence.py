@@ -56,18 +56,18 @@ class _Cloud(NamedTuple):
     """Points on some lines, each a blend of the nodes around it."""
 
     sheet: Sheet
-    index: IntArray
+    nodes: IntArray
     blend: FloatArray
     mass: FloatArray
 
     def values(self, surface: Surface) -> FloatArray:
         on_nodes = surface.on_lines(*self.sheet[:3]).ravel()
-        return np.asarray(np.einsum("pk,pk->p", on_nodes[self.index], self.blend))
+        return np.asarray(np.einsum("pk,pk->p", on_nodes[self.nodes], self.blend))
 
     def spread(self, factors: FloatArray | float) -> Sheet:
         shares = (self.mass * factors)[:, None] * self.blend
-        weights = np.bincount(self.index.ravel(), shares.ravel(), self.sheet.weights.size)
-        return self.sheet._replace(weights=weights.reshape(self.sheet.weights.shape))
+        weights = np.bincount(self.nodes.ravel(), shares.ravel(), self.sheet.weights.size)
+        return self.sheet._replace(weights=weights.astype(float).reshape(self.sheet.weights.shape))
 
 
 def _clouds(reading: Reading, shift: FloatArray) -> Iterator[_Cloud]:
@@ -102,7 +102,7 @@ def _clouds(reading: Reading, shift: FloatArray) -> Iterator[_Cloud]:
 
 
 def influences(reading: Reading, scene: Scene) -> list[tuple[Influence, Influence]]:
-    """For each set of the scene: the influence of its value now, and of its value at the last call."""
+    """For each of the scene's sets: the influence of its value now, and at the last call."""
     figure, shift, nets = reading.figure, 0.0 * scene.forward_shift, scene.nets
     if isinstance(figure, Mean):
         shift, nets = figure.shift(scene), [figure.net(scene)]
@@ -118,7 +118,7 @@ def influences(reading: Reading, scene: Scene) -> list[tuple[Influence, Influenc
     for net in nets:
         now, then = Influence(shift, scale * reading.lean * bool(clouds)), Influence(shift)
         for cloud in clouds:
-            exposed = scale * (cloud.values(net) > 0.0) if len(nets) > 1 else scale
+            exposed = np.where(cloud.values(net) > 0.0, scale, 0.0) if len(nets) > 1 else scale
             sheet = cloud.spread(exposed)
             now.sheets.append(
                 sheet._replace(weights=sheet.weights - now.exact * cloud.sheet.weights)

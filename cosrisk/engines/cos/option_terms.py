@@ -36,7 +36,7 @@ def cells_needed(width: FloatArray, span: float, tolerance: float) -> IntArray:
     # Cubic interpolation at n points per width errs by about 1e-2 / n^4 of a feature's size. A
     # feature with no width is a kink, where the error is a fraction of the step.
     step = np.maximum(width / (0.5 / tolerance) ** 0.25, 0.1 * span * max(tolerance, 1e-5))
-    return np.maximum(np.ceil(np.log2(span / COARSEST / step)), 0).astype(np.int64)
+    return np.asarray(np.maximum(np.ceil(np.log2(span / COARSEST / step)), 0), np.int64)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -55,9 +55,9 @@ class Position:
         value = self.value.surface(sums)
         if self.agreement is None:
             return Surfaces(value, value)
-        earlier = (
-            value if self.earlier is self.value else self.earlier and self.earlier.surface(sums)
-        )
+        earlier: Surface | None = None
+        if self.earlier is not None:
+            earlier = value if self.earlier is self.value else self.earlier.surface(sums)
         return Surfaces(value, Collateralised(value, earlier, self.agreement))
 
 

@@ -41,7 +41,7 @@ class Quantile(NamedTuple):
 def quantile(
     bundle: Bundle, probability: float, allowed: Callable[[float], float], most_nodes: int
 ) -> tuple[Quantile, Bundle]:
-    """The quantile and its last lines. `allowed` is the error allowed in a quantile of some size."""
+    """The quantile and its last lines. `allowed` maps a PFE to the error allowed in it."""
 
     def measure(lines: Bundle, before: Quantile | None) -> Quantile:
         if before is None:
@@ -88,14 +88,15 @@ def search(
     """
     floor, ceiling = -math.inf, math.inf  # what the windows so far have shown
     for _ in range(MOST_WINDOWS):
-        radius = max(radius, 0.5 * SERIES_SHARE * allowed(centre))
+        narrowest = 0.5 * SERIES_SHARE * allowed(centre)
+        radius = max(radius, narrowest)
         low, high = centre - radius, centre + radius
         found = read_window(bundle, probability, low, high, terms)
         if found.value == math.inf:
             floor = high
         elif found.value == -math.inf:
             ceiling = low
-        elif found.series_error <= SERIES_SHARE * max(
+        elif radius == narrowest or found.series_error <= SERIES_SHARE * max(
             allowed(found.value), 0.0 if settled else found.line_error
         ):
             return found

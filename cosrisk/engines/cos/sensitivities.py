@@ -5,6 +5,7 @@ once, and any number of such moves are then one matrix product. Other moves, and
 linear, are valued again on the same lines, where the errors of the two sides cancel.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -65,7 +66,7 @@ class _MovingSet:
         )
         self._by_flow = np.zeros((len(moves), sum(map(len, flows.tables))))
         self._by_currency = np.zeros((len(moves), len(flows.currencies), job.times.size))
-        for n in np.flatnonzero(self.scales):
+        for n in np.flatnonzero(self.scales).tolist():
             (up, up_level), (down, down_level) = map(self._logs, (moves[n].up, moves[n].down))
             self._by_flow[n] = (up - down) / (2.0 * moves[n].size)
             self._by_currency[n] = (up_level - down_level) / (2.0 * moves[n].size)
@@ -132,7 +133,7 @@ def _effects(
         for n, part in enumerate(parts):
             effects += part.scaled(k, law, scene.basis, [pairs[n][0] for pairs in found])
         effects += list(_discounting(readings, job, job.times[k], moves))
-    for n in np.flatnonzero(~scales):
+    for n in np.flatnonzero(~scales).tolist():
         move = moves[n]
         up, down = (
             scene.moved([p.moved(w)[k] for p in parts], _law(job, w)) for w in (move.up, move.down)
@@ -153,7 +154,7 @@ def _discounting(
                 for m in moves
             )
             yield [
-                reading.value * np.log(r) / (2.0 * m.size)
+                reading.value * math.log(r) / (2.0 * m.size)
                 for r, m in zip(ratios, moves, strict=True)
             ]
         else:
