@@ -45,7 +45,7 @@ class Options(TypedDict, total=False):
 
 
 def pfe(
-    portfolio: File | None = None,
+    portfolio: File | Sequence[File] | None = None,
     market: File | None = None,
     model: File | None = None,
     **options: Unpack[Options],
@@ -60,7 +60,7 @@ def pfe(
 
 
 def compare(
-    portfolio: File | None = None,
+    portfolio: File | Sequence[File] | None = None,
     market: File | None = None,
     model: File | None = None,
     *,

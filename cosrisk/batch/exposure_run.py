@@ -1,24 +1,24 @@
 """The work of `pfe` and `compare`: read, compute, tabulate and write."""
 
-import hashlib
 import time
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from cosrisk import __version__
 from cosrisk.batch.planning import idle_settings, make_engine, make_plan
-from cosrisk.batch.workers import Progress, run_tasks
-from cosrisk.errors import ExitCode, refuse
+from cosrisk.batch.record import Record, exit_code
+from cosrisk.batch.workers import Progress, run_orders
+from cosrisk.errors import refuse
 from cosrisk.io.chart import profile_chart
 from cosrisk.io.inputs import Inputs, read_inputs
-from cosrisk.io.output import check_folder, csv_bytes, json_bytes, write_files
+from cosrisk.io.kept_inputs import sha256
+from cosrisk.io.output import check_folder, json_bytes, write_files
 from cosrisk.io.settings import Settings
+from cosrisk.risk.findings import disagreements, shortfalls
 from cosrisk.risk.jobs import Plan
-from cosrisk.risk.tables import exposure_table, summary_table
-
-RUN_FORMAT = 1
+from cosrisk.risk.orders import Answer, Order, outcomes_of
+from cosrisk.risk.results import tabulate
+from cosrisk.risk.tables import exposure_table
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,9 +34,7 @@ class ExposureResult:
 
     @property
     def exit_code(self) -> int:
-        if not self.complete:
-            return ExitCode.INCOMPLETE
-        return ExitCode.DONE if self.checks_passed else ExitCode.CHECK_FAILED
+        return exit_code(complete=self.complete, checks_passed=self.checks_passed)
 
 
 def run_exposure(
@@ -56,37 +54,44 @@ def run_exposure(
     runs, missed = [], []
     for name in engines:
         started = time.perf_counter()
-        runs.append(
-            run_tasks(make_engine(name, settings), plan, len(plan), settings.workers, progress)
-        )
+        runs.append(_answers(name, settings, plan, progress))
         timings[name] = time.perf_counter() - started
-        missed += [f"{name}: " * comparing + text for o in runs[-1] if (text := o.warning())]
-    comparison = None
+        missed += [f"{name}: " * comparing + t for o in outcomes_of(runs[-1]) if (t := o.warning())]
+    results, against = tabulate(runs[0], plan), None
     if comparing:
         from cosrisk.risk.comparison_table import comparison_table
 
-        comparison = comparison_table(runs[0], runs[1], plan)
-    result = ExposureResult(
-        exposure_table(runs[0], plan),
-        summary_table(runs[0], plan),
-        comparison,
-        (*inputs.notes, *idle_settings(settings, engines), *missed),
-        complete=not missed,
-        checks_passed=comparison is None or not (comparison["verdict"] == "disagree").any(),
-    )
+        first, second = map(outcomes_of, runs)
+        against, comparison = exposure_table(second, plan), comparison_table(first, second, plan)
+        findings = [*shortfalls(runs[1], f"{settings.against}: "), *disagreements(comparison)]
+        results = replace(results, comparison=comparison).with_findings(findings)
+    notes = [*inputs.notes, *idle_settings(settings, engines), *missed]
+    notes += [answer.warning for answer in runs[0] if answer.warning]
+    complete, agree = not missed, "disagreement" not in set(results.findings["kind"])
 
     caption = _caption(engines, inputs, plan)
     if settings.out is not None:
-        against = (settings.against, exposure_table(runs[1], plan)) if comparing else None
-        tables = {"exposure": result.exposure, "summary": result.summary, "comparison": comparison}
-        files = {f"{name}.csv": csv_bytes(t) for name, t in tables.items() if t is not None}
-        files["exposure.png"] = profile_chart(result.exposure, plan.quantiles, caption, against)
-        record = _record(settings, inputs, plan, result) | {
-            "seconds": timings,
-            "files": list(files),
-        }
-        write_files(settings.out, files | {"run.json": json_bytes(record)})
-    return result, caption
+        hashes = [{"path": str(path), "sha256": sha256(path)} for path in inputs.files]
+        command = "compare" if comparing else "pfe"
+        record = Record(command, settings, inputs, plan, engines, hashes, notes, complete, agree)
+        files = dict(record.files(results, against))
+        other = None if against is None else (settings.against, against)
+        files["exposure.png"] = profile_chart(results.exposure, plan.quantiles, caption, other)
+        closing = record.as_json() | {"seconds": timings, "files": list(files)}
+        write_files(settings.out, files | {"run.json": json_bytes(closing)})
+    tables = results.exposure, results.summary, results.comparison
+    return ExposureResult(*tables, tuple(notes), complete, agree), caption
+
+
+def _answers(name: str, settings: Settings, plan: Plan, progress: Progress) -> list[Answer]:
+    """Only the files show the trades' shares, and only the first engine's run."""
+    engine, shown = make_engine(name, settings), settings.out and name == settings.engine
+    tolerance = settings.tolerance if shown else None
+    orders = (
+        Order(task, engine, (name,) * (len(task.job.sets) + 1) * bool(task.job.sets), tolerance)
+        for task in plan
+    )
+    return run_orders(orders, len(plan), settings.workers, progress)
 
 
 def _caption(engines: list[str], inputs: Inputs, plan: Plan) -> str:
@@ -94,27 +99,3 @@ def _caption(engines: list[str], inputs: Inputs, plan: Plan) -> str:
     parts.append(f"{plan.model.running_coupon} running coupons")
     parts += [f"as of {plan.market.as_of}"] * (plan.market.as_of is not None)
     return ", ".join(parts) + ". EXAMPLE market and model" * inputs.example
-
-
-def _record(
-    settings: Settings, inputs: Inputs, plan: Plan, result: ExposureResult
-) -> dict[str, Any]:
-    hashes = []
-    for path in inputs.files:
-        with path.open("rb") as file:
-            hashes.append({"path": path, "sha256": hashlib.file_digest(file, "sha256").hexdigest()})
-    return {
-        "format_version": RUN_FORMAT,
-        "program_version": __version__,
-        "command": "pfe" if result.comparison is None else "compare",
-        "exit_code": result.exit_code,
-        "complete": result.complete,
-        "checks_passed": result.checks_passed,
-        "example_market_and_model": inputs.example,
-        "as_of": plan.market.as_of,
-        "currency": plan.market.base_currency,
-        "measure": plan.model.measure,
-        "settings": dict(settings) | {"running_coupon": plan.model.running_coupon},
-        "inputs": hashes,
-        "warnings": result.warnings,
-    }

@@ -15,6 +15,7 @@ ENGINE_SETTINGS = {
     "clenshaw-curtis": ("terms", "points", "range", "filter"),
     "mc": ("paths", "seed", "sampler"),
 }
+NIGHTLY = ("limits", "engines", "scenarios", "business_date", "trade_count", "scheduler")
 
 
 def make_plan(settings: Settings, inputs: Inputs) -> Plan:
@@ -57,10 +58,13 @@ def make_engine(name: str, settings: Settings) -> Engine:
     return ClenshawCurtisEngine(scheme, settings.tolerance)
 
 
-def idle_settings(settings: Settings, engines: list[str]) -> list[str]:
+def idle_settings(settings: Settings, engines: list[str], *, nightly: bool = False) -> list[str]:
     """A note for settings that none of the run's engines reads."""
     schemes = [settings.scheme] if "cos" in engines else []
     read = {name for engine in (*engines, *schemes) for name in ENGINE_SETTINGS.get(engine, ())}
     known = {name for names in ENGINE_SETTINGS.values() for name in names}
     idle = ", ".join(map(flag, sorted(settings.model_fields_set & (known - read))))
-    return [f"Not used by this run's engine or scheme: {idle}"] if idle else []
+    notes = [f"Not used by this run's engine or scheme: {idle}"] if idle else []
+    if not nightly and (unread := [name for name in NIGHTLY if name in settings.model_fields_set]):
+        notes.append(f"Not used, since only `run` reads them: {', '.join(unread)}")
+    return notes

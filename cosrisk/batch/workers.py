@@ -1,76 +1,187 @@
-"""Running tasks on this machine's cores. The results do not depend on how many there are."""
+"""Sharing orders out among workers. The results do not depend on how many there are, or where."""
 
+import os
+import signal
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import closing
+from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
 from cosrisk.engines.job import Engine
 from cosrisk.risk.jobs import Task
-from cosrisk.risk.outcomes import Outcome, compute, failed
+from cosrisk.risk.orders import Answer, Order, fulfil, outcomes_of
+from cosrisk.risk.outcomes import Outcome, failed
 
 Progress = Callable[[int, int], None]  # tasks done, and tasks in all
+Numbered = tuple[int, Order]
+Batch = list[Numbered]
+
 WORTH_A_POOL = 6.0  # seconds of work left; starting workers takes a few
-BATCH = 8  # tasks sent to a worker at a time, at most
+MOST_IN_BATCH = 16
+BATCH_EFFORT = 1000  # a batch is closed once it holds this much
+SET_EFFORT = 50  # a netting set costs about as much as this many trades
+WAITING_BATCHES = 3  # per worker; the other orders are not yet made, which saves memory
+TRIES_ALONE = 2
+LOST = "its worker died each time, perhaps for lack of memory. Try fewer --workers"
 
 
-def compute_batch(engine: Engine, tasks: Iterable[Task]) -> list[list[Outcome]]:
+class WorkerLostError(Exception):
+    pass
+
+
+class Pool(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def submit(self, orders: list[Order]) -> Any:
+        """Gives a ticket. Earlier batches go first."""
+
+    def any_finished(self, tickets: Sequence[Any]) -> Any: ...
+
+    def answers(self, ticket: Any) -> list[Answer]:
+        """Raises WorkerLostError if the batch died with a worker."""
+
+    def close(self) -> None: ...
+
+
+def effort(trades: int, sets: int) -> int:
+    return trades + SET_EFFORT * sets
+
+
+def fulfil_all(orders: Iterable[Order]) -> list[Answer]:
     # One thread: the matrices are small, and threads would change the order of sums.
     with threadpool_limits(1):
-        return [compute(engine, task) for task in tasks]
+        return [fulfil(order) for order in orders]
+
+
+def in_process(orders: Iterable[Numbered]) -> Iterator[tuple[int, Answer]]:
+    with threadpool_limits(1):
+        for number, order in orders:
+            yield number, fulfil(order)
+
+
+def in_pool(pool: Pool, orders: Iterable[Numbered], count: int) -> Iterator[tuple[int, Answer]]:
+    """Answers as they come. What a lost worker held is run again, last and one order at a time.
+
+    An order that kills its worker is so told from those that were merely near it.
+    """
+    batches = _batches(orders, max(min(MOST_IN_BATCH, count // (16 * pool.size)), 1))
+    running: dict[Any, Batch] = {}
+    suspects: deque[Numbered] = deque()
+    while True:
+        while len(running) < WAITING_BATCHES * pool.size and (batch := next(batches, None)):
+            running[pool.submit([order for _, order in batch])] = batch
+        if not running:
+            break
+        batch = running.pop(ticket := pool.any_finished(list(running)))
+        try:
+            yield from zip((number for number, _ in batch), pool.answers(ticket), strict=True)
+        except WorkerLostError:
+            suspects += batch
+    for number, order in suspects:
+        yield number, _alone(pool, order)
+
+
+def _alone(pool: Pool, order: Order) -> Answer:
+    for _ in range(TRIES_ALONE):
+        try:
+            return pool.answers(pool.any_finished([pool.submit([order])]))[0]
+        except WorkerLostError:
+            continue
+    return Answer(failed(order.task, LOST))
+
+
+def _batches(orders: Iterable[Numbered], most: int) -> Iterator[Batch]:
+    batch: Batch = []
+    held = 0
+    for number, order in orders:
+        batch.append((number, order))
+        held += effort(order.task.trades.size, len(order.task.job.sets))
+        if held >= BATCH_EFFORT or len(batch) == most:
+            yield batch
+            batch, held = [], 0
+    if batch:
+        yield batch
+
+
+class LocalPool:
+    """This machine's cores. Its processes start with the first batch."""
+
+    def __init__(self, workers: int | None, count: int) -> None:
+        import loky
+
+        self._loky = loky
+        self._executor: Any = None
+        self.size: int = max(min(workers or loky.cpu_count(), count), 1)
+
+    def submit(self, orders: list[Order]) -> Any:
+        if self._executor is not None:
+            try:
+                return self._executor.submit(fulfil_all, orders)
+            except self._loky.BrokenProcessPool:
+                self.close()
+        self._executor = self._loky.ProcessPoolExecutor(
+            self.size, initializer=_follow, initargs=(os.getpid(),)
+        )
+        return self._executor.submit(fulfil_all, orders)
+
+    def any_finished(self, tickets: Sequence[Any]) -> Any:
+        return wait(tickets, return_when=FIRST_COMPLETED).done.pop()
+
+    def answers(self, ticket: Any) -> list[Answer]:
+        try:
+            return list(ticket.result())
+        except self._loky.BrokenProcessPool:
+            raise WorkerLostError from None
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+        self._executor = None
+
+
+def _follow(parent: int) -> None:
+    """A worker leaves Ctrl-C to the run, and ends if the run is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def run_orders(
+    orders: Iterable[Order], count: int, workers: int | None, progress: Progress
+) -> list[Answer]:
+    """With `workers` None, all cores are used once the run proves long enough to gain by them."""
+    answers: dict[int, Answer] = {}
+    numbered, first_done = enumerate(orders), 0.0
+    progress(0, count)
+    for number, answer in in_process(numbered) if workers in (None, 1) or count == 1 else ():
+        answers[number], left = answer, count - number - 1
+        progress(len(answers), count)
+        first_done = first_done or time.perf_counter()  # the first loads the kernels
+        each = (time.perf_counter() - first_done) / max(number, 1)
+        if workers is None and left > 1 and each * left > WORTH_A_POOL:
+            break
+    if left := count - len(answers):
+        with closing(LocalPool(workers, left)) as pool:
+            for number, answer in in_pool(pool, numbered, left):
+                answers[number] = answer
+                progress(len(answers), count)
+    return [answers[number] for number in range(count)]
 
 
 def run_tasks(
     engine: Engine, tasks: Iterable[Task], count: int, workers: int | None, progress: Progress
 ) -> list[Outcome]:
-    """With `workers` None, all cores are used once the run proves long enough to gain by them."""
-    outcomes: list[Outcome] = []
-    progress(0, count)
-    for done, found in enumerate(_results(engine, iter(tasks), count, workers), start=1):
-        outcomes += found
-        progress(done, count)
-    return outcomes
-
-
-def _results(
-    engine: Engine, tasks: Iterator[Task], count: int, workers: int | None
-) -> Iterator[list[Outcome]]:
-    left, first_done = count, 0.0
-    if workers in (None, 1) or count == 1:
-        with threadpool_limits(1):
-            for done, task in enumerate(tasks):
-                yield compute(engine, task)
-                left -= 1
-                first_done = first_done or time.perf_counter()  # the first loads the kernels
-                each = (time.perf_counter() - first_done) / max(done, 1)
-                if workers is None and left > 1 and each * left > WORTH_A_POOL:
-                    break
-    if left:
-        yield from _pooled(engine, tasks, left, workers)
-
-
-def _pooled(
-    engine: Engine, tasks: Iterator[Task], count: int, workers: int | None
-) -> Iterator[list[Outcome]]:
-    import loky
-
-    workers = min(workers or loky.cpu_count(), count)
-    size = max(min(BATCH, count // (16 * workers)), 1)
-    pool = loky.ProcessPoolExecutor(workers)
-    waiting: deque[tuple[list[Task], Future[list[list[Outcome]]]]] = deque()
-    try:
-        while (batch := list(islice(tasks, size))) or waiting:
-            if batch:
-                waiting.append((batch, pool.submit(compute_batch, engine, batch)))
-            if not batch or len(waiting) > 16 * workers:
-                yield from waiting[0][1].result()
-                waiting.popleft()
-    except loky.BrokenProcessPool:
-        lost = [task for sent, _ in waiting for task in sent] + list(tasks)
-        cause = "a worker process died, perhaps for lack of memory. Try --workers 1"
-        yield from (failed(task, cause) for task in lost)
-    finally:
-        pool.shutdown(kill_workers=True)
+    answers = run_orders((Order(task, engine) for task in tasks), count, workers, progress)
+    return outcomes_of(answers)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cosrisk.cli.terminal import amount_format, show_table
 from cosrisk.io.text import shortened
-from cosrisk.risk.tables import quantile_columns
+from cosrisk.risk.tables import quantile_labels
 
 MOST_PROFILES, MOST_ROWS = 3, 30
 
@@ -23,8 +23,7 @@ def show_profiles(exposure: pd.DataFrame, quantiles: tuple[float, ...]) -> None:
         return
     labels = {"expected_value": "Mean value", "ee": "EE", "ene": "ENE"}
     labels |= {"discounted_ee": "Disc. EE"} if "discounted_ee" in exposure else {}
-    for column, quantile in zip(quantile_columns(quantiles), quantiles, strict=True):
-        labels[column] = f"PFE {100 * quantile:g}%"
+    labels |= quantile_labels(quantiles)
     for name, profile in parties:
         amount = amount_format(profile[list(labels)].abs().max().max())
         columns = {"Time": profile["time"].map("{:.3f}".format)}

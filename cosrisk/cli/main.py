@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cosrisk import __version__
-from cosrisk.cli import calibrate, converge, exposure, reconcile, starters
+from cosrisk.cli import audit, calibrate, converge, exposure, nightly, reconcile, starters
 from cosrisk.cli.terminal import say
 from cosrisk.errors import ExitCode, InputError
 
@@ -22,6 +22,10 @@ app = typer.Typer(
 app.command()(exposure.pfe)
 app.command()(exposure.compare)
 app.command()(converge.converge)
+app.command()(nightly.run)
+app.command("what-if")(nightly.what_if)
+app.command()(audit.replay)
+app.command()(audit.diff)
 app.command()(reconcile.validate)
 app.command()(reconcile.cashflows)
 app.command()(calibrate.calibrate)

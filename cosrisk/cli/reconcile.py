@@ -7,7 +7,7 @@ import typer
 
 from cosrisk.cli.options import DEFAULT_OUT, INPUTS, OUT, READING, with_options
 from cosrisk.cli.terminal import amount_format, say, show_table
-from cosrisk.errors import ExitCode
+from cosrisk.errors import ExitCode, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,10 +28,13 @@ _VALIDATE = {
 @with_options(INPUTS, _VALIDATE, READING)
 def validate(**flags: Any) -> None:
     """Check all inputs without running, and compare today's values with BookValue."""
+    from cosrisk.batch.planning import NIGHTLY
     from cosrisk.io.output import csv_bytes, write_files
     from cosrisk.products.reconciliation import reconcile
 
     inputs, settings = _read(flags)
+    if settings.model_fields_set & set(NIGHTLY):
+        _check_nightly(settings, inputs)
     tolerance, out = settings.value_tolerance, settings.out
     portfolio, base = inputs.portfolio, inputs.market.base_currency
     values = reconcile(portfolio.book, inputs.market, portfolio.book_values, tolerance)
@@ -83,6 +86,14 @@ def _read(flags: dict[str, Any]) -> tuple["Inputs", "Settings"]:
     for note in inputs.notes:
         say(f"Warning: {note}.")
     return inputs, settings
+
+
+def _check_nightly(settings: "Settings", inputs: "Inputs") -> None:
+    from cosrisk.batch.night import check_night
+
+    limits, _ = check_night(settings, inputs)
+    if limits.refused:
+        raise InputError(problem for own in limits.refused.values() for problem in own)
 
 
 def _show_differences(values: "pd.DataFrame", tolerance: float, base: str) -> bool:

@@ -15,10 +15,11 @@ def say(line: str) -> None:
     print(printable(line), file=sys.stderr)
 
 
-def show_warnings(warnings: Sequence[str]) -> None:
-    for warning in warnings[:MOST_WARNINGS]:
+def show_warnings(warnings: Sequence[str], *, elsewhere: bool = True) -> None:
+    """Many are cut short, if they are `elsewhere` too."""
+    for warning in warnings[: MOST_WARNINGS if elsewhere else None]:
         say(f"Warning: {warning}.")
-    if len(warnings) > MOST_WARNINGS:
+    if elsewhere and len(warnings) > MOST_WARNINGS:
         say(f"Warning: {len(warnings) - MOST_WARNINGS:,} more are in run.json.")
 
 

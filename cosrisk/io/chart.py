@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cosrisk.io.text import shortened
-from cosrisk.risk.tables import quantile_columns
+from cosrisk.risk.tables import quantile_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,11 +42,7 @@ def profile_chart(
     width, height = 4.0 + 5.0 * columns, 1.6 + 3.4 * rows
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(1.3 / width, 0.6 / height, 0.98, 1.0 - 0.9 / height, 0.25, 0.35)
-    labels = {
-        name: f"PFE {100 * q:g}%"
-        for name, q in zip(quantile_columns(quantiles), quantiles, strict=True)
-    }
-    labels |= {"ee": "EE"}
+    labels = quantile_labels(quantiles) | {"ee": "EE"}
     for n, name in enumerate(shown):
         axes, own = (
             figure.add_subplot(rows, columns, n + 1),

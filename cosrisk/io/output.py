@@ -6,13 +6,14 @@ import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 
 from cosrisk.errors import InputError, refuse
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
+_NAMES = ("scenario", "counterparty", "netting_set", "trade", "band")
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -27,6 +28,17 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return table.to_csv(index=False, lineterminator="\n").encode("utf-8", "backslashreplace")
 
 
+def read_result(file: Path | BinaryIO) -> pd.DataFrame:
+    """One of our own CSV files, with its names as they were."""
+    text = dict.fromkeys(_NAMES, str)
+    table = pd.read_csv(
+        file, dtype=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
+    )
+    for name in set(_NAMES) & set(table):
+        table[name] = table[name].str.removeprefix("'")
+    return table
+
+
 def json_bytes(content: Mapping[str, Any]) -> bytes:
     return (json.dumps(content, indent=2, default=str, allow_nan=False) + "\n").encode()
 
@@ -35,7 +47,14 @@ def check_folder(folder: Path) -> None:
     """Fail before the work is done if its results could not be written."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise _unwritable(folder, f"{existing} is not a folder that can be written")
+        raise unwritable(folder, f"{existing} is not a folder that can be written")
+
+
+def write_durably(path: Path, content: bytes) -> None:
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -49,23 +68,20 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for (target, draft), content in zip(drafts.items(), files.values(), strict=True):
             if target.is_dir():
-                raise _unwritable(target, "it is a folder")
-            with draft.open("xb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+                raise unwritable(target, "it is a folder")
+            write_durably(draft, content)
         if len(drafts) > 1:
             list(drafts)[-1].unlink(missing_ok=True)
         for target, draft in drafts.items():
             draft.replace(target)
     except OSError as error:
-        raise _unwritable(folder, error.strerror or str(error)) from None
+        raise unwritable(folder, error.strerror or str(error)) from None
     finally:
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
 
 
-def _unwritable(path: Path, cause: str) -> InputError:
+def unwritable(path: Path, cause: str) -> InputError:
     remedy = "Free some space, close the files, or choose another --out"
     return refuse(str(path), f"results cannot be written: {cause}", remedy)

@@ -125,8 +125,11 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def resolve_settings(given: Mapping[str, Any]) -> Settings:
-    """The given settings, over those of the file that `config` names. None means not given."""
+def resolve_settings(given: Mapping[str, Any], *, expand: bool = True) -> Settings:
+    """The given settings, over those of the file that `config` names. None means not given.
+
+    `expand` turns patterns of portfolio files into the files that match.
+    """
     given = {name: value for name, value in given.items() if value is not None}
     problems: list[Problem] = []
     chosen: dict[str, Any] = {}
@@ -145,7 +148,7 @@ def resolve_settings(given: Mapping[str, Any]) -> Settings:
         problems.append(Problem("--dates", "--times is given too", "Give only one of them"))
     if problems:
         raise InputError(problems)
-    if "portfolio" in chosen:
+    if expand and "portfolio" in chosen:
         chosen["portfolio"] = tuple(file for p in chosen["portfolio"] for file in _matches(p))
     return Settings.model_construct(**chosen)
 

@@ -9,3 +9,8 @@ def printable(text: str) -> str:
 def shortened(text: str, width: int) -> str:
     text = printable(text)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def name_key(name: str) -> str:
+    """Names that differ only in letter case or spacing are one name."""
+    return " ".join(name.split()).casefold()

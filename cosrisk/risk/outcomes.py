@@ -10,6 +10,7 @@ from cosrisk.numerics.arrays import FloatArray
 from cosrisk.risk.jobs import Entity, Task
 
 Status = Literal["ok", "inaccurate", "failed"]
+BREAKDOWNS = (ArithmeticError, MemoryError, np.linalg.LinAlgError)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,7 +66,7 @@ def compute(engine: Engine, task: Task) -> list[Outcome]:
         for estimate in (e for profile in profiles for e in _exposures(profile)):
             if not np.isfinite(estimate.value).all() or np.isnan(estimate.error).any():
                 raise ArithmeticError("the value overflows: check the model's parameters")
-    except (ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+    except BREAKDOWNS as error:
         return failed(task, str(error) or type(error).__name__)
     profiles += [_no_exposure(task.job) for _ in task.entities[len(profiles) :]]
     return [

@@ -20,6 +20,11 @@ def quantile_columns(quantiles: Sequence[float]) -> list[str]:
     return ["pfe", *(f"pfe_{100.0 * q:.10g}" for q in quantiles[1:])]
 
 
+def quantile_labels(quantiles: Sequence[float]) -> dict[str, str]:
+    named = zip(quantile_columns(quantiles), quantiles, strict=True)
+    return {name: f"PFE {100 * quantile:g}%" for name, quantile in named}
+
+
 def entity_columns(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     rows = [[getattr(o.entity, name) for name in ENTITY_COLUMNS] for o in outcomes]
     return pd.DataFrame(rows, columns=ENTITY_COLUMNS, dtype=object)

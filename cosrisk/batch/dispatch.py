@@ -1,0 +1,84 @@
+"""A night's orders: each is taken from the checkpoint, or computed here or on a cluster."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from cosrisk.batch.checkpoint import Checkpoint
+from cosrisk.batch.fingerprint import fingerprint
+from cosrisk.batch.night import Night
+from cosrisk.batch.workers import LocalPool, Numbered, Pool, Progress, effort, in_pool, in_process
+from cosrisk.io.settings import Settings
+from cosrisk.risk.jobs import Plan
+from cosrisk.risk.orders import Answer
+
+log = logging.getLogger("cosrisk")
+
+
+def open_pool(settings: Settings, count: int) -> Pool | None:
+    """None if the work is to be done in this process."""
+    if settings.scheduler is not None:
+        from cosrisk.batch.cluster import ClusterPool
+
+        return ClusterPool(settings.scheduler)
+    return None if settings.workers == 1 else LocalPool(settings.workers, count)
+
+
+@dataclass(eq=False)
+class Dispatcher:
+    night: Night
+    pool: Pool | None = None
+    checkpoint: Checkpoint | None = None
+    progress: Progress = lambda done, count: None
+    expected: int = 0  # tasks in the whole run
+    computed: int = 0
+    reused: int = 0
+    engine_seconds: float = 0.0
+    _keys: dict[int, str] = field(default_factory=dict)
+
+    def answers(self, plan: Plan, parties: Sequence[str], *, shares: bool = False) -> list[Answer]:
+        """In the order of `parties`, though the largest are computed first."""
+        found: dict[int, Answer] = {}
+        numbers: dict[str, list[int]] = {party: [] for party in parties}
+
+        def size(party: str) -> int:
+            sets = plan.hierarchy.get(party, {})
+            return effort(sum(map(len, sets.values())), len(sets))
+
+        def unanswered() -> Iterator[Numbered]:
+            sound = [party for party in parties if party not in self.night.refused]
+            tasks = (
+                t for party in sorted(sound, key=size, reverse=True) for t in plan.tasks(party)
+            )
+            for number, task in enumerate(tasks):
+                numbers[task.entities[0].counterparty].append(number)
+                order = self.night.order(task, shares=shares)
+                if self.checkpoint is not None:
+                    self._keys[number] = key = fingerprint(order)
+                    if (saved := self.checkpoint.load(key)) is not None:
+                        found[number] = saved
+                        self.reused += 1
+                        continue
+                yield number, order
+
+        work = unanswered()
+        for number, answer in (
+            in_pool(self.pool, work, len(parties)) if self.pool else in_process(work)
+        ):
+            found[number] = answer
+            self._note(number, answer)
+        return [
+            answer
+            for party, own in numbers.items()
+            for answer in [found[number] for number in own] or [self.night.refusal(party)]
+        ]
+
+    def _note(self, number: int, answer: Answer) -> None:
+        if self.checkpoint is not None and answer.whole:  # a failure is tried again next time
+            self.checkpoint.save(self._keys[number], answer)
+        self.computed += 1
+        self.engine_seconds += answer.seconds
+        first = answer.outcomes[0]
+        verb = "Computed" if first.profile else "Failed"
+        log.info("%s %s in %.2f s", verb, first.entity, answer.seconds)
+        self.progress(self.computed + self.reused, self.expected)

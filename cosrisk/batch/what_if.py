@@ -1,0 +1,132 @@
+"""The work of `what-if`: the counterparties that a change touches, before and after it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosrisk.batch.night import Night, prepare
+from cosrisk.batch.record import exit_code
+from cosrisk.batch.workers import Progress, run_orders
+from cosrisk.errors import InputError, Problem, refuse
+from cosrisk.io.settings import Settings
+from cosrisk.io.text import name_key
+from cosrisk.io.yaml_file import suggest
+from cosrisk.numerics.arrays import BoolArray
+from cosrisk.risk.grid import distinct_times
+from cosrisk.risk.jobs import Plan
+from cosrisk.risk.limits import limit_at, limits_table
+from cosrisk.risk.orders import outcomes_of
+from cosrisk.risk.outcomes import Outcome
+from cosrisk.risk.tables import exposure_table, summary_table
+
+CASES = ("before", "after")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class WhatIf:
+    """The tables are those of `run`, with a first column `case`."""
+
+    exposure: pd.DataFrame
+    summary: pd.DataFrame
+    limits: pd.DataFrame
+    warnings: list[str]
+    exit_code: int
+
+
+def run_what_if(
+    settings: Settings, add: Sequence[Path], remove: Sequence[str], progress: Progress
+) -> WhatIf:
+    if not (add or remove):
+        raise refuse("--add", "nothing is to change", "Give --add FILE, --remove ID or both")
+    if not settings.portfolio:
+        raise refuse("--portfolio", "no book is given", "Name the config file of `run`")
+    files = (*settings.portfolio, *add)
+    night = prepare(settings.model_copy(update={"portfolio": files, "trade_count": None}))
+    added, removed = night.inputs.portfolio.file >= len(settings.portfolio), _named(night, remove)
+    parties = _touched(night, added | removed)
+    own = np.isin(night.plan.book.counterparty, parties)
+    plans = [replace(night.plan, by_trade=False, held=own & ~out) for out in (added, removed)]
+    times = {
+        party: distinct_times(np.concatenate([plan.task(party).job.times for plan in plans]))
+        for party in parties
+    }
+    plans = [replace(plan, grid=replace(plan.grid, settled=times)) for plan in plans]
+    orders = [night.order(plan.task(party)) for plan in plans for party in parties]
+    answers = run_orders(orders, len(orders), settings.workers, progress)
+    cases = [outcomes_of(answers[: len(parties)]), outcomes_of(answers[len(parties) :])]
+
+    missed = [
+        f"{case.title()}: {text}"
+        for case, found in zip(CASES, cases, strict=True)
+        for o in found
+        if (text := o.warning())
+    ]
+    exposure, summary, limits = (
+        pd.concat(pair, keys=CASES, names=["case"]).reset_index("case").reset_index(drop=True)
+        for pair in zip(*(_tables(night, outcomes) for outcomes in cases), strict=True)
+    )
+    breach = ((limits["case"] == "after") & (limits["status"] == "breach")).any()
+    warnings = [*night.notes, *_newcomers(*plans), *missed]
+    code = exit_code(complete=not missed, checks_passed=not breach)
+    return WhatIf(exposure, summary, limits, warnings, code)
+
+
+def _tables(night: Night, outcomes: list[Outcome]) -> list[pd.DataFrame]:
+    market, exposure = night.plan.market, exposure_table(outcomes, night.plan)
+    bands = [
+        night.limits.get(o.entity.counterparty, ()) * (o.entity.level == "counterparty")
+        for o in outcomes
+    ]
+    exposure["limit"] = np.concatenate(
+        [limit_at(b, o.times) for b, o in zip(bands, outcomes, strict=True)]
+    )
+    limits = limits_table(outcomes, night.limits, market.as_of, market.base_currency)
+    return [exposure, summary_table(outcomes, night.plan), limits]
+
+
+def _named(night: Night, ids: Sequence[str]) -> BoolArray:
+    """Each text is a trade's id, or else several with commas between them."""
+    book, problems = night.plan.book, []
+    chosen = np.zeros(len(book), dtype=bool)
+    position = {name_key(name): k for k, name in enumerate(book.trade_id)} if ids else {}
+    for name in (
+        n for text in ids for n in ([text] if name_key(text) in position else text.split(","))
+    ):
+        if name_key(name) in position:
+            chosen[position[name_key(name)]] = True
+        else:
+            problems.append(
+                Problem("--remove", f"no trade has the id {name!r}", "Check its TradeId")
+            )
+    if problems:
+        raise InputError(problems)
+    return chosen
+
+
+def _touched(night: Night, changed: BoolArray) -> list[str]:
+    """Other counterparties' bad rows do not matter here, but these ones' do."""
+    parties = list(dict.fromkeys(night.plan.book.counterparty[changed]))
+    if problems := [problem for party in parties for problem in night.refused.get(party, ())]:
+        raise InputError(dict.fromkeys(problems))
+    wanted = night.settings.counterparty
+    if wanted is None:
+        return parties
+    if chosen := [party for party in parties if name_key(party) == name_key(wanted)]:
+        return chosen
+    raise refuse(
+        "--counterparty", f"the change does not touch {wanted!r}", suggest(wanted, parties)
+    )
+
+
+def _newcomers(before: Plan, after: Plan) -> list[str]:
+    """A misspelt name would otherwise lose its netting, or its limit, unseen."""
+    notes = []
+    for party, sets in after.hierarchy.items():
+        if party not in before.hierarchy:
+            notes.append(f"The counterparty {party!r} is not yet in the book")
+        elif new := [repr(name) for name in sets if name not in before.hierarchy[party]]:
+            notes.append(f"New netting sets, which offset no trade of today's: {', '.join(new)}")
+    return notes

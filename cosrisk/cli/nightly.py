@@ -1,0 +1,101 @@
+"""The commands `run` and `what-if`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cosrisk.cli.options import DEFAULT_OUT, ENGINES, INPUTS, PROFILES, READING, with_options
+from cosrisk.cli.terminal import progress_bar, say, show_warnings
+from cosrisk.errors import refuse
+
+FILES = {
+    **{name: INPUTS[name] for name in ("portfolio", "market")},
+    "model": ("FILE", "The model, in YAML."),
+    "limits": ("FILE", "Limits by counterparty and tenor band, as CSV or Excel."),
+    "config": ("FILE", "The same as CONFIG."),
+}
+GRID = {**PROFILES, "flow_dates": ("N", PROFILES["flow_dates"][1] + " Default: 5.")}
+CLUSTER = {
+    "workers": ("N", "Processes. Default: all cores."),
+    "scheduler": ("ADDRESS", "Compute on this Dask cluster, such as tcp://127.0.0.1:8786."),
+}
+RUN = {
+    "out": ("DIR", "Where the dated folders go. Default: cosrisk-out."),
+    "business_date": ("DATE", "Stop unless the market's as_of is this day."),
+    "trade_count": ("N", "Stop unless the portfolio holds this many trades."),
+}
+CHANGE = {
+    "add": ("FILE", "New trades, laid out as a portfolio; repeat it for more files."),
+    "remove": ("ID", "A trade to leave out; repeat it for more."),
+    "counterparty": ("NAME", "Show only this one. Default: all that the change touches."),
+    "out": ("DIR", "Also write the tables to this folder."),
+}
+Config = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="CONFIG", help="The settings in YAML. A flag overrides them.", show_default=False
+    ),
+]
+
+
+@with_options(RUN, FILES, GRID, {**ENGINES, **CLUSTER}, READING)
+def run(file: Config = None, **flags: Any) -> None:
+    """The nightly batch: every counterparty against its limits, into a dated folder."""
+    from cosrisk.batch.nightly_run import run_nightly
+    from cosrisk.cli.nightly_view import show_night
+    from cosrisk.io.settings import resolve_settings
+
+    if (config := _config(file, flags)) is None:
+        raise refuse(
+            "CONFIG", "no settings are given", "Name a file, as in: cosrisk run nightly.yaml"
+        )
+    settings = resolve_settings(flags)
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
+    try:
+        with progress_bar() as progress:
+            night = run_nightly(settings, Path(config), settings.out or DEFAULT_OUT, progress)
+    except KeyboardInterrupt:
+        say("Stopped. The same command resumes the run.")
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+    show_night(night.results)
+    show_warnings(night.record.warnings)
+    if night.reused:
+        say(f"Results taken from an earlier run, with the same inputs: {night.reused:,}")
+    say(f"Results are in {night.folder}. Open report.html there")
+    raise typer.Exit(night.record.exit_code)
+
+
+@with_options(CHANGE, FILES, {k: v for k, v in GRID.items() if k != "level"}, ENGINES, READING)
+def what_if(file: Config = None, **flags: Any) -> None:
+    """Show a counterparty's PFE and headroom before and after new or removed trades."""
+    from cosrisk.batch.what_if import run_what_if
+    from cosrisk.cli.nightly_view import show_what_if
+    from cosrisk.io.output import check_folder, csv_bytes, write_files
+    from cosrisk.io.settings import resolve_settings
+
+    _config(file, flags)
+    add, remove = [Path(path) for path in flags.pop("add") or ()], flags.pop("remove") or ()
+    settings = resolve_settings(flags)
+    if out := flags["out"] and settings.out:  # the file's `out` is where the nightly runs go
+        check_folder(out)
+    with progress_bar() as progress:
+        result = run_what_if(settings, add, remove, progress)
+    if out:
+        names = ("exposure", "summary", "limits")
+        write_files(
+            out, {f"what_if_{name}.csv": csv_bytes(getattr(result, name)) for name in names}
+        )
+    show_what_if(result)
+    show_warnings(result.warnings, elsewhere=False)
+    raise typer.Exit(result.exit_code)
+
+
+def _config(file: str | None, flags: dict[str, Any]) -> str | None:
+    if file is not None and flags["config"] is not None:
+        raise refuse("--config", f"{file} is given too", "Give one config file")
+    flags["config"] = config = file or flags["config"]
+    return config

@@ -1,0 +1,1 @@
+"""report.html and report.xlsx. Both show the tables of `content.py`."""

@@ -1,0 +1,79 @@
+"""What a report's figures rest on, in words."""
+
+from collections.abc import Sequence
+
+from cosrisk import __version__
+from cosrisk.io.scenarios import ScenarioSection
+from cosrisk.io.settings import Settings
+from cosrisk.numerics.piecewise import Piecewise
+from cosrisk.risk.jobs import Plan
+
+
+def assumptions(
+    plan: Plan, settings: Settings, engines: Sequence[str], limits: bool
+) -> list[tuple[str, str]]:
+    model = plan.model
+    lines = [
+        (
+            "Exposure",
+            "The sum of the netting sets' positive values. EE is its mean, and PFE its "
+            f"{100 * plan.quantiles[0]:g}% quantile. Amounts are in {plan.market.base_currency}.",
+        ),
+        ("Grid", _grid(settings, limits)),
+        (
+            "Trades' shares",
+            "A trade's mean value where the exposure equals the PFE (or, for EE, where its set's "
+            "value is positive), from the COS engine. Shares add up to the total, within the "
+            "errors. Removing a trade need not lower PFE by its share.",
+        ),
+        (
+            "Model",
+            f"Hull-White rates and lognormal FX; {model.measure}; "
+            f"{model.running_coupon} running coupons.",
+        ),
+    ]
+    used = {model.base_currency, *(plan.book.flows.currencies)}
+    for currency, rate in model.rates.items():
+        text = f"Mean reversion {rate.mean_reversion:.4g}; rate volatility {_span(rate.volatility)}"
+        if currency in model.fx:
+            text += f"; FX volatility {_span(model.fx[currency].volatility)}"
+        lines += [(currency, text + ".")] * (currency in used)
+    lines += [(f"Engine {name}", _engine(name, settings)) for name in engines]
+    return [*lines, ("Program", f"cosrisk {__version__}")]
+
+
+def _span(steps: Piecewise) -> str:
+    return " to ".join(dict.fromkeys(f"{v:.2%}" for v in (steps.values.min(), steps.values.max())))
+
+
+def _grid(settings: Settings, limits: bool) -> str:
+    parts = [
+        "The times that were asked for" if settings.dates or settings.times else "The standard grid"
+    ]
+    parts += ["the edges of the limit bands"] * limits
+    if settings.flow_dates:
+        parts.append(f"the days around each counterparty's {settings.flow_dates} largest flows")
+    return ", and ".join(parts) + ". Peaks and first breaches are those on the grid."
+
+
+def _engine(name: str, settings: Settings) -> str:
+    if name == "mc":
+        return (
+            f"Monte Carlo with {settings.paths:,} {settings.sampler} paths and the seed "
+            f"{settings.seed}. Shaded bands are its 95% bounds."
+        )
+    return (
+        f"Fourier-cosine ({settings.scheme}), to a tolerance of {settings.tolerance:g} of peak PFE."
+    )
+
+
+def scenario_text(section: ScenarioSection) -> str:
+    def shift(value: float | dict[str, float]) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{shift(size)} at {tenor}" for tenor, size in value.items())
+        return f"{1e4 * value:+g} bp"
+
+    parts = [f"{name} rates {shift(value)}" for name, value in section.curves.items()]
+    parts += [f"{pair} {100 * move:+g}%" for pair, move in section.fx.items()]
+    parts += [f"{name} volatility times {factor:g}" for name, factor in section.volatility.items()]
+    return "; ".join(parts) + "."

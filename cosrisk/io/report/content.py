@@ -1,0 +1,207 @@
+"""What the reports say. A new figure is a column here, and then appears in both."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cosrisk.io.report.assumptions import assumptions, scenario_text
+from cosrisk.io.report.sheet import Kind, Sheet, make_sheet
+from cosrisk.io.settings import Settings
+from cosrisk.risk.findings import INCOMPLETE
+from cosrisk.risk.jobs import Plan
+from cosrisk.risk.limits import tightest
+from cosrisk.risk.results import Results
+from cosrisk.risk.tables import quantile_labels
+
+TOP_TRADES = 5
+Item = tuple[str, str, Kind]
+
+_PARTY: Item = ("Counterparty", "counterparty", "text")
+_STATUS: Item = ("Status", "status", "text")
+_ENGINE: Item = ("Engine", "engine", "text")
+_PEAK: list[Item] = [("Peak PFE", "peak_pfe", "amount"), ("Peak at", "peak_pfe_time", "years")]
+_SIZE: list[Item] = [
+    ("Trades", "trades", "count"),
+    ("Value today", "value_today", "amount"),
+    *_PEAK,
+    ("Average EE", "average_ee", "amount"),
+]
+_USE: list[Item] = [
+    ("Limit used", "use", "share"),
+    ("Headroom", "headroom", "amount"),
+    ("First breach", "first_breach_time", "years"),
+]
+_BAND: list[Item] = [_PARTY, ("Band", "band", "text"), ("Limit", "limit", "amount"), *_PEAK, *_USE]
+_WORDS = {
+    "no_limit": "no limit",
+    "no_trades": "no trades",
+    "addon": "add-on",
+    "engines": "mixed engines",
+    "first_breach": "first breach",
+    "disagreement": "engines disagree",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    results: Results
+    plan: Plan
+    settings: Settings
+    engines: Sequence[str]
+    inputs: Sequence[Mapping[str, str]]  # each one's path and sha256
+    warnings: Sequence[str]
+    example: bool
+    against: pd.DataFrame | None = None  # the second engine's exposure
+
+    @cached_property
+    def places(self) -> int:
+        """Decimals of amounts: none for a bank's, some for a textbook's."""
+        largest = self.parties["peak_pfe"].max()
+        return min(max(4 - math.floor(math.log10(largest)), 0), 8) if largest > 0 else 0
+
+    @property
+    def quantile_labels(self) -> dict[str, str]:
+        return quantile_labels(self.plan.quantiles)
+
+    @cached_property
+    def parties(self) -> pd.DataFrame:
+        """The most urgent first: by status, then by use of limits, then by size."""
+        summary, findings = self.results.summary, self.results.findings
+        table = summary[summary["level"] == "counterparty"]
+        if self.results.limits is not None:
+            table = table.join(tightest(self.results.limits), on="counterparty")
+        kinds: dict[str, dict[str, None]] = {}
+        for kind, party in zip(findings["kind"], findings["counterparty"], strict=True):
+            kinds.setdefault(party, {})[_WORDS.get(kind, kind)] = None
+        table = table.assign(
+            failed=table["status"] == "failed",
+            status=[", ".join(kinds.get(party, ["ok"])) for party in table["counterparty"]],
+        )
+        order = [name for name in ("failed", "use", "peak_pfe") if name in table]
+        return table.sort_values(order, ascending=False, kind="stable")
+
+    def _sheet(self, title: str, table: pd.DataFrame, layout: Sequence[Item]) -> Sheet:
+        worded = {n: table[n].replace(_WORDS) for n in ("kind", "status", "at") if n in table}
+        return make_sheet(title, table.assign(**worded), layout, self.plan.market.as_of is not None)
+
+    @cached_property
+    def attention(self) -> list[Sheet]:
+        """What comes first, if there is any: breaches, failures, and then other findings."""
+        findings, limits, sheets = self.results.findings, self.results.limits, []
+        if limits is not None:
+            over = limits[limits["status"] == "breach"].sort_values(
+                "use", ascending=False, kind="stable"
+            )
+            shares = self.results.attribution
+            first = shares[shares["at"] == "first_breach"].drop_duplicates("counterparty")
+            over = over.join(first.set_index("counterparty")["trade"], on="counterparty")
+            over["trade"] = over["trade"].where(
+                over["first_breach_time"]
+                == over.groupby("counterparty")["first_breach_time"].transform("min")
+            )
+            sheets.append(
+                self._sheet("Breaches", over, [*_BAND, ("Largest trade then", "trade", "text")])
+            )
+        urgent = findings["kind"].isin([*INCOMPLETE, "disagreement"])
+        layout: list[Item] = [_PARTY, ("Status", "kind", "text"), ("Detail", "detail", "text")]
+        sheets.append(self._sheet("Failures", findings[urgent], layout))
+        others = findings[~urgent & (findings["kind"] != "breach")]
+        return [*sheets, self._sheet("Also to check", others, layout)]
+
+    @cached_property
+    def counterparties(self) -> Sheet:
+        return self._sheet(
+            "Counterparties", self.parties, [_PARTY, _STATUS, *_SIZE, *_USE, _ENGINE]
+        )
+
+    @cached_property
+    def details(self) -> list[Sheet]:
+        """Tables whose first column is the counterparty. The page shows one's rows at a time."""
+        results, sheets = self.results, []
+        if (limits := results.limits) is not None:
+            close = np.where(limits["too_close_to_call"], ", within the error", "")
+            limits = limits.assign(status=limits["status"].replace(_WORDS) + close)
+            sheets.append(self._sheet("Limits", limits, [*_BAND, _STATUS]))
+        name: Item = ("Netting set", "netting_set", "text")
+        trades: list[Item] = [_PARTY, ("At", "at", "text"), ("When", "time", "years")]
+        trades += [("Trade", "trade", "text"), ("Product", "product", "text"), name]
+        trades += [
+            ("PFE", "pfe", "amount"),
+            ("Share", "share_of_pfe", "share"),
+            ("EE", "ee", "amount"),
+        ]
+        sheets.append(self._sheet("Top trades", _top_trades(results.attribution), trades))
+        sets = results.summary[results.summary["level"] == "netting_set"]
+        sheets.append(self._sheet("Netting sets", sets, [_PARTY, name, *_SIZE, _ENGINE, _STATUS]))
+        if results.stress is not None:
+            stress: list[Item] = [_PARTY, ("Scenario", "scenario", "text"), *_PEAK]
+            stress += [("Change", "change", "amount"), *(_USE * (limits is not None)), _STATUS]
+            sheets.append(self._sheet("Stress", results.stress, stress))
+        return sheets
+
+    @cached_property
+    def closing(self) -> list[Sheet]:
+        sheets = []
+        if self.results.stress is not None:
+            sheets.append(self._scenarios(self.results.stress))
+        lines = assumptions(self.plan, self.settings, self.engines, self.results.limits is not None)
+        lines += [("Warning", f"{warning}.") for warning in self.warnings]
+        lines += [("Input", f"{item['path']}, SHA-256 {item['sha256']}") for item in self.inputs]
+        table = pd.DataFrame(lines, columns=["topic", "text"])
+        return [
+            *sheets,
+            make_sheet(
+                "Assumptions", table, [("Topic", "topic", "text"), ("Detail", "text", "text")]
+            ),
+        ]
+
+    def _scenarios(self, stress: pd.DataFrame) -> Sheet:
+        rows = []
+        for name, own in stress.groupby("scenario", sort=False):
+            worst = own.sort_values("change", ascending=False, kind="stable").iloc[0]
+            over = (own["headroom"] < 0).sum() if self.results.limits is not None else None
+            party = worst["counterparty"] if worst["change"] > 0 else None
+            rise = worst["change"] if party else None
+            text = scenario_text(self.settings.scenarios[str(name)])
+            rows.append((name, text, over, (own["status"] == "failed").sum(), party, rise))
+        layout: list[Item] = [
+            ("Scenario", "scenario", "text"),
+            ("Moves", "moves", "text"),
+            ("Over limit", "over", "count"),
+        ]
+        layout += [
+            ("No result", "failed", "count"),
+            ("Largest rise in peak PFE", "party", "text"),
+            ("By", "rise", "amount"),
+        ]
+        table = pd.DataFrame(rows, columns=[name for _, name, _ in layout])
+        return make_sheet("Scenarios", table, layout)
+
+    def profiles(self) -> Sheet:
+        rows = self.results.exposure[self.results.exposure["level"] == "counterparty"]
+        layout: list[Item] = [_PARTY, ("When", "time", "years")]
+        layout += [(label, name, "amount") for name, label in self.quantile_labels.items()]
+        layout += [
+            ("PFE error", "pfe_error", "amount"),
+            ("EE", "ee", "amount"),
+            ("ENE", "ene", "amount"),
+            _STATUS,
+        ]
+        return self._sheet("Profiles", rows, layout)
+
+
+def _top_trades(shares: pd.DataFrame) -> pd.DataFrame:
+    """The largest shares at each time, and one line for the rest, so that they add up."""
+    groups = shares.groupby(["counterparty", "at"], sort=False)
+    shares = shares.assign(group=groups.ngroup())
+    shown = (groups.cumcount() < TOP_TRADES) | (shares["trade"] == "")
+    shown |= groups["pfe"].transform("size") == TOP_TRADES + 1
+    others = shares[~shown].groupby("group")
+    rest = others[["counterparty", "at", "time", "date"]].first()
+    rest = rest.join(others[["pfe", "share_of_pfe", "ee"]].sum(min_count=1))
+    rest["trade"] = [f"{count:,} other trades" for count in others.size()]
+    return pd.concat([shares[shown], rest.reset_index()]).sort_values("group", kind="stable")

@@ -1,0 +1,45 @@
+"""A run's tables, from which its files and its reports are made."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+
+import pandas as pd
+
+from cosrisk.risk.findings import Finding, calculation_findings, findings_table
+from cosrisk.risk.jobs import Plan
+from cosrisk.risk.orders import Answer, outcomes_of
+from cosrisk.risk.shares import attribution_table
+from cosrisk.risk.tables import exposure_table, summary_table
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Results:
+    """Each table that is not None is written as a CSV file of its name."""
+
+    exposure: pd.DataFrame
+    summary: pd.DataFrame
+    attribution: pd.DataFrame
+    findings: pd.DataFrame
+    comparison: pd.DataFrame | None = None
+    limits: pd.DataFrame | None = None
+    stress: pd.DataFrame | None = None
+    stress_exposure: pd.DataFrame | None = None
+
+    def with_findings(self, further: Iterable[Finding]) -> "Results":
+        known = map(Finding._make, self.findings.itertuples(index=False))
+        return replace(self, findings=findings_table([*known, *further]))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        named = ((f"{f.name}.csv", getattr(self, f.name)) for f in fields(self))
+        return {name: table for name, table in named if table is not None}
+
+
+def tabulate(answers: Sequence[Answer], plan: Plan) -> Results:
+    outcomes = outcomes_of(answers)
+    splits = [(a.outcomes[0].entity.counterparty, s) for a in answers for s in a.splits]
+    return Results(
+        exposure_table(outcomes, plan),
+        summary_table(outcomes, plan),
+        attribution_table(splits, plan),
+        findings_table(calculation_findings(answers, plan.market.base_currency)),
+    )
