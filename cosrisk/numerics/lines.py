@@ -195,17 +195,20 @@ def add_window_coefficients(
                 continue
             c = _quintic(values, line, cell)
             turn = _turning_point(c)
+            # Beside a kink the quintic may overshoot its extent. It is held to it, so that all
+            # windows see one and the same distribution.
+            floor, ceiling = -np.inf if least > low else low, np.inf if most < high else high
             for left, right in ((0.0, turn), (turn, 1.0)):
                 if left == right:
                     continue
-                enters, leaves = _ends_within(c, low, high, left, right)
+                enters, leaves = _ends_within(c, floor, ceiling, left, right)
                 top = right if _value(c, left) < _value(c, right) else left
                 above += _mass(nodes[cell] + step * leaves, nodes[cell] + step * top)
                 width = weights[line] * _DENSITY * step * abs(leaves - enters)
                 for n in range(rule.shape[1] if enters != leaves else 0):
                     s = enters + (leaves - enters) * rule[0, n]
                     weight = width * rule[1, n] * math.exp(-0.5 * (nodes[cell] + step * s) ** 2)
-                    cosine = math.cos(frequency * (_value(c, s) - low))
+                    cosine = math.cos(frequency * (min(max(_value(c, s), least), most) - low))
                     previous, current = weight * cosine, weight
                     for k in range(terms):  # cos(k theta), by the Chebyshev recurrence
                         sums[row, k] += current
