@@ -2,11 +2,12 @@
 
 import hashlib
 import platform
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Mapping
+from dataclasses import is_dataclass
 from datetime import date
 from functools import cache, lru_cache
 from pathlib import Path
+from types import NoneType
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from cosrisk.risk.orders import Order
 
 NUMERICAL = ("numpy", "scipy", "numba")  # those that decide a worker's digits
 LIBRARIES = (*NUMERICAL, "llvmlite", "pandas", "QuantLib", "pydantic", "python-calamine", "pyyaml")
+_PLAIN = (str, float, int, NoneType, date, Path, np.generic)
+_SHARED = (Market, Model)  # one for all the orders of a run
 
 
 def versions(names: tuple[str, ...] = LIBRARIES) -> dict[str, str]:
@@ -43,33 +46,34 @@ def code_version() -> str:
 
 def fingerprint(order: Order) -> str:
     """It walks every field, so a new one cannot be forgotten."""
-    digest = hashlib.sha256(code_version().encode())
-    for piece in _pieces(order, "", order.task.trades):
-        digest.update(piece)
+    return _digest([("order", order), ("code", code_version())], order.task.trades)
+
+
+def _digest(pending: list[tuple[str, object]], trades: IntArray) -> str:
+    digest, plain = hashlib.sha256(), list[object]()
+    while pending:
+        name, value = pending.pop()
+        if isinstance(value, _PLAIN):
+            plain.append(value)
+        elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
+            plain.append(value.shape)
+            if value.size:  # positions in the book move when other counterparties' rows do
+                own = trades.searchsorted(value) if name in ("trade", "trades") else value
+                digest.update(np.ascontiguousarray(own).data)
+        elif isinstance(value, _SHARED):
+            plain.append(_shared_digest(value))
+        else:
+            pending += (parts := _parts(value))
+            plain += type(value).__name__, len(parts)
+    digest.update(ascii(plain).encode())
     return digest.hexdigest()
-
-
-def _pieces(value: object, name: str, trades: IntArray) -> Iterator[bytes]:
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        if name in ("trade", "trades"):  # positions move when other counterparties' rows do
-            value = trades.searchsorted(value)
-        yield f"{value.dtype.char}{value.shape}".encode() + value.tobytes()
-    elif value is None or isinstance(value, str | int | float | date | Path | np.generic):
-        yield f"{value!a},".encode()
-    elif isinstance(value, Market | Model) and name:
-        yield _shared_digest(value)
-    else:
-        yield f"{type(value).__name__}(".encode()
-        for label, part in _parts(value):
-            yield from _pieces(part, label, trades)
-        yield b")"
 
 
 def _parts(value: object) -> list[tuple[str, object]]:
     if isinstance(value, tuple | list | np.ndarray):
         return [("item", item) for item in value]
     if is_dataclass(value):
-        return [(field.name, getattr(value, field.name)) for field in fields(value)]
+        return [(name, getattr(value, name)) for name in value.__dataclass_fields__]
     if isinstance(value, Mapping):
         return [("item", item) for item in value.items()]
     if isinstance(value, frozenset):  # its order changes from one process to the next
@@ -78,5 +82,5 @@ def _parts(value: object) -> list[tuple[str, object]]:
 
 
 @lru_cache(maxsize=4)
-def _shared_digest(value: Market | Model) -> bytes:
-    return hashlib.sha256(b"".join(_pieces(value, "", np.arange(0)))).digest()
+def _shared_digest(value: Market | Model) -> str:
+    return _digest(_parts(value), np.arange(0))

@@ -62,7 +62,7 @@ def convergence_table(job: Job, paths: int, seed: int) -> pd.DataFrame:
     for trial in [*trials, *_path_trials(job, paths, seed)]:
         started = time.perf_counter()
         rows.append(
-            (trial.method, trial.varied, trial.count, trial.run(), time.perf_counter() - started)
+            (trial.method, trial.varied, trial.work, trial.run(), time.perf_counter() - started)
         )
     table = pd.DataFrame(rows, columns=["method", "varied", "count", "pfe", "seconds"])
     table["error"] = (table["pfe"] - reference) ** 2  # over several seeds, its root mean square

@@ -140,7 +140,9 @@ class Report:
         if results.stress is not None:
             stress: list[Item] = [_PARTY, ("Scenario", "scenario", "text"), *_PEAK]
             stress += [("Change", "change", "amount"), *(_USE * (limits is not None)), _STATUS]
-            sheets.append(self._sheet("Stress", results.stress, stress))
+            over = (results.stress["headroom"] < 0) & (results.stress["status"] == "ok")
+            table = results.stress.assign(status=results.stress["status"].mask(over, "over limit"))
+            sheets.append(self._sheet("Stress", table, stress))
         return sheets
 
     @cached_property

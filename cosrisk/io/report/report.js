@@ -20,7 +20,7 @@
     for (const row of column < 0 ? [] : table.tBodies[0].rows) {
       const cell = row.cells[column];
       if (/breach|failed|disagree/.test(cell.textContent)) cell.classList.add("bad");
-      else if (/inaccurate|no limit|vanished|within/.test(cell.textContent)) cell.classList.add("warn");
+      else if (/inaccurate|no limit|over limit|vanished|within/.test(cell.textContent)) cell.classList.add("warn");
     }
   }
 

@@ -20,7 +20,8 @@ class Column:
 
     def shown(self, places: int) -> list[str]:
         form = _form(self.kind, places)
-        return ["" if value is None else form(value) for value in self.values]
+        texts = {value: "" if value is None else form(value) for value in set(self.values)}
+        return [texts[value] for value in self.values]
 
 
 def _form(kind: Kind, places: int) -> Callable[[Any], str]:
