@@ -17,6 +17,7 @@ class Options(TypedDict, total=False):
     """The commands' flags, with underscores."""
 
     config: File
+    netting: File
     out: File
     netting_by: str
     sheet: str

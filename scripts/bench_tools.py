@@ -58,7 +58,7 @@ def plan_of(
             book.to_csv(path := Path(folder) / "book.csv", index=False)
             book = path
         resolved = read_portfolio(book, world[0], ReadOptions(netting_by=by)).book
-    grid = Grid(tuple(np.linspace(0.0, resolved.flows.last_payment(), dates)))
+    grid = Grid(tuple(np.linspace(0.0, resolved.last_payment(), dates)))
     return Plan(resolved, *world, grid, (0.975,))
 
 

@@ -84,5 +84,5 @@ def _chosen_job(plan: Plan, settings: Settings) -> Job:
     job = jobs[name]
     if settings.dates is not None or len(settings.times or ()) > 1 or len(job.quantiles) > 1:
         raise refuse("--times", "a study is of one time and one quantile", "Give one of each")
-    halfway = max(s.flows.last_payment() for s in job.sets) / 2.0
+    halfway = max(s.last_payment() for s in job.sets) / 2.0
     return replace(job, times=np.array(plan.grid.times or [halfway]))

@@ -16,6 +16,7 @@ INPUTS: Group = {
     "portfolio": ("FILE", "The book, as CSV or Excel; repeat it for more files."),
     "market": ("FILE", "Curves, FX rates and fixings, in YAML."),
     "model": ("FILE", "The model, in YAML. Without it and --market, the packaged example is used."),
+    "netting": ("FILE", "Collateral agreements, in YAML, CSV or Excel."),
     "config": ("FILE", "Any of these options in YAML. A flag overrides it."),
 }
 OUT: Group = {"out": ("DIR", "The folder for the results. Default: cosrisk-out.")}
@@ -29,7 +30,11 @@ PROFILES: Group = {
 }
 ENGINES: Group = {
     "engine": ("cos|mc", "Default: cos."),
-    "tolerance": ("X", "COS: the error allowed, as a share of peak PFE. Default: 1e-4."),
+    "tolerance": (
+        "X",
+        "COS: the error allowed, as a share of peak PFE. "
+        "Default: 1e-4, or 1e-3 with options or collateral.",
+    ),
     "paths": ("N", "Monte Carlo paths. Default: 100000."),
     "seed": ("N", "Monte Carlo seed. Default: 0."),
     "sampler": ("pseudo|sobol", "Monte Carlo numbers. Default: pseudo."),

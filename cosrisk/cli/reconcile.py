@@ -31,20 +31,22 @@ def validate(**flags: Any) -> None:
     from cosrisk.batch.planning import NIGHTLY
     from cosrisk.io.output import csv_bytes, write_files
     from cosrisk.products.reconciliation import reconcile
+    from cosrisk.valuation.today import trade_values
 
     inputs, settings = _read(flags)
     if settings.model_fields_set & set(NIGHTLY):
         _check_nightly(settings, inputs)
     tolerance, out = settings.value_tolerance, settings.out
     portfolio, base = inputs.portfolio, inputs.market.base_currency
-    values = reconcile(portfolio.book, inputs.market, portfolio.book_values, tolerance)
+    today = trade_values(portfolio.book, inputs.market, inputs.model)
+    values = reconcile(portfolio.book, inputs.market, today, portfolio.book_values, tolerance)
     if out is not None:
         write_files(out, {"values.csv": csv_bytes(values)})
     sets = values.groupby(["counterparty", "netting_set"]).ngroups
     print(
         f"The inputs are valid. Trades: {len(values):,}; netting sets: {sets:,}; "
         f"counterparties: {values.counterparty.nunique():,}.\n"
-        f"Value today: {values.value.sum():z,.2f} {base}."
+        f"Value today: {_total(values.value, base)}."
     )
     if inputs.model is None:
         say("Warning: No --model was given, so none was checked.")
@@ -59,7 +61,7 @@ def cashflows(**flags: Any) -> None:
 
     inputs, settings = _read(flags)
     out, base = settings.out or DEFAULT_OUT, inputs.market.base_currency
-    flows = inputs.portfolio.cashflows()
+    flows = inputs.portfolio.cashflows(inputs.model)
     write_files(out, {"cashflows.csv": csv_bytes(flows)})
     times = ["accrual_start", "accrual_end", "fixing_date", "pay_date"]
     rows = [
@@ -73,7 +75,7 @@ def cashflows(**flags: Any) -> None:
     ]
     headers = ["Trade", "Kind", "Ccy", "Start", "End", "Fixing", "Paid", "Rate", "Amount"]
     show_table(_title("Flows", len(flows)), [*headers, f"Value ({base})"], rows, names=3)
-    print(f"Value today: {flows.present_value.sum():z,.2f} {base}.")
+    print(f"Value today: {_total(flows.present_value, base)}.")
     say(f"All flows are in {out / 'cashflows.csv'}")
 
 
@@ -121,6 +123,10 @@ def _show_differences(values: "pd.DataFrame", tolerance: float, base: str) -> bo
     if len(given) > SHOWN_ROWS:
         say("With --out, every trade is in values.csv")
     return beyond == 0
+
+
+def _total(values: "pd.Series[float]", base: str) -> str:
+    return "missing" if values.isna().any() else f"{values.sum():z,.2f} {base}"
 
 
 def _title(text: str, rows: int) -> str:

@@ -43,6 +43,9 @@ def generate(
     dated: Annotated[
         bool, typer.Option("--dated", help="Write dates, not year fractions.")
     ] = False,
+    options: Annotated[
+        float, typer.Option(metavar="SHARE", help="The share of trades that are options.")
+    ] = 0.0,
     market: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The market to strike the trades at.")
     ] = None,
@@ -66,6 +69,7 @@ def generate(
         counterparties=counterparties,
         netting_sets=netting_sets,
         dated=dated,
+        options=options,
     )
     files = {f"{path.stem}_{kind}.yaml": text.encode() for kind, text in made_up.items()}
     write_inputs(path.parent, files | {path.name: book_bytes(book, path)}, force)

@@ -8,6 +8,7 @@ import numpy as np
 from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io.market_file import read_market
 from cosrisk.io.model_file import check_covers, read_model, unstated_correlations
+from cosrisk.io.netting_file import balance_notes, read_netting, with_agreements
 from cosrisk.io.portfolio import Portfolio, read_portfolio
 from cosrisk.io.settings import Settings
 from cosrisk.market.market import Market
@@ -18,6 +19,7 @@ EXAMPLE_NOTE = (
     "No --market and --model were given, so this run uses the packaged EXAMPLE market and model "
     "(Mast, Shen and Fang 2023). Its figures are not real exposures"
 )
+BERMUDAN_NOTE = "Bermudan swaptions are not valued, so any total that holds one is missing"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -56,6 +58,16 @@ def read_inputs(
     except InputError as error:
         problems += error.problems
     try:
+        if settings.netting is not None:
+            entries = read_netting(settings.netting, settings.read_options())
+            if portfolio:
+                portfolio = replace(portfolio, book=with_agreements(portfolio.book, entries))
+    except InputError as error:
+        problems += error.problems
+    if model_path is None and portfolio and len(portfolio.book.options):
+        cause = "it is not given, but the book holds options, whose values depend on it"
+        problems.append(Problem("--model", cause, "Give the model file"))
+    try:
         if model_path is not None:
             model = read_model(model_path, market)
             model = replace(model, running_coupon=settings.running_coupon or model.running_coupon)
@@ -71,9 +83,10 @@ def read_inputs(
     if problems or portfolio is None:
         raise InputError(problems)
 
-    notes = [EXAMPLE_NOTE] * example + list(portfolio.notes)
+    notes = [EXAMPLE_NOTE] * example + list(portfolio.notes) + balance_notes(portfolio.book)
+    notes += [BERMUDAN_NOTE] * portfolio.book.options.has_bermudans()
     notes += _correlation_notes(model, _currencies(portfolio)) if model else []
-    files = (*settings.portfolio, *market.files, *([model_path] if model_path else []))
+    files = (*settings.portfolio, *market.files, *filter(None, (model_path, settings.netting)))
     return Inputs(portfolio, market, model, tuple(notes), files, example)
 
 
@@ -81,21 +94,21 @@ def _refuse_uncovered(portfolio: Portfolio, model: Model, path: Path) -> Portfol
     """A currency that the model lacks stops only the counterparties that use it."""
     check_covers(model, [], path)
     book, refused = portfolio.book, dict(portfolio.refused)
-    for code in book.flows.used_currencies():
+    for code in book.used_currencies():
         try:
             check_covers(model, [book.flows.currencies[code]], path)
         except InputError as error:
             legs = portfolio.legs
             trades = legs.trade[(legs.currency == code) | (legs.settlement == code)]
-            live = np.concatenate([table.trade for table in book.flows.tables])
+            live = np.concatenate([book.options.trades(), *(t.trade for t in book.flows.tables)])
             for name in dict.fromkeys(book.counterparty[np.intersect1d(trades, live)]):
                 refused[name] = [*refused.get(name, []), *error.problems]
     return replace(portfolio, refused=refused)
 
 
 def _currencies(portfolio: Portfolio) -> list[str]:
-    flows = portfolio.book.flows
-    return [flows.currencies[code] for code in flows.used_currencies()]
+    book = portfolio.book
+    return [book.flows.currencies[code] for code in book.used_currencies()]
 
 
 def _correlation_notes(model: Model, currencies: list[str]) -> list[str]:

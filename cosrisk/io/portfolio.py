@@ -24,6 +24,7 @@ from cosrisk.io.table import Layout, Table, read_table
 from cosrisk.io.table_cells import Cells
 from cosrisk.io.table_join import JoinedTable, join_tables
 from cosrisk.market.market import Market
+from cosrisk.models.parameters import Model
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.products.addon import addon_amounts
 from cosrisk.products.book import Book
@@ -33,6 +34,7 @@ from cosrisk.products.context import Context
 from cosrisk.products.faults import Faults
 from cosrisk.products.legs import Legs
 from cosrisk.products.resolve import resolve
+from cosrisk.valuation.today import OptionPricer
 
 __all__ = ["Portfolio", "ReadOptions", "read_portfolio"]
 
@@ -48,15 +50,19 @@ class Portfolio:
     file: IntArray  # per trade: the position of its file
     refused: Mapping[str, list[Problem]]  # counterparties with bad rows: never compute them
 
-    def cashflows(self) -> pd.DataFrame:
-        return list_cashflows(self.book, self.legs, self.context)
+    def cashflows(self, model: Model | None = None) -> pd.DataFrame:
+        """Only options need the model."""
+        price = OptionPricer(
+            self.context.market, model, self.context.currencies, self.context.curves
+        )
+        return list_cashflows(self.book, self.legs, self.context, price)
 
     def book_under(self, market: Market) -> Book:
         """The same trades, resolved against other curves and FX rates."""
         context = replace(
             self.context, market=market, faults=Faults(self.context.faults.locate), notes=Counter()
         )
-        return _resolved(self.book, self.legs, context)
+        return replace(_resolved(self.book, self.legs, context), agreements=self.book.agreements)
 
 
 def read_portfolio(
@@ -118,14 +124,16 @@ def _resolved(trades: Trades | Book, legs: Legs, context: Context) -> Book:
     notional = np.zeros(trades.trade_id.size)
     spots = np.array([context.market.spots[name] for name in context.currencies])
     np.maximum.at(notional, legs.trade, legs.notional * spots[legs.currency])
+    flows, options = resolve(legs, context)
     return Book(
         trades.trade_id,
         PRODUCT_NAMES[trades.product] if isinstance(trades, Trades) else trades.product,
         trades.counterparty,
         trades.netting_set,
         notional,
-        resolve(legs, context),
+        flows,
         addon_amounts(legs.take(legs.product == ADDON_CODE), context),
+        options,
     )
 
 
@@ -135,6 +143,7 @@ def _matured(book: Book, legs: Legs) -> list[str]:
     dead[legs.trade] = True
     for table in (*book.flows.tables, book.addons):
         dead[table.trade] = False
+    dead[book.options.trades()] = False
     if not dead.any():
         return []
     example = book.trade_id[dead][0]

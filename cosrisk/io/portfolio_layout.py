@@ -15,15 +15,18 @@ OPTIONAL = (
     *("Counterparty", "NettingSet", "BookValue"),
     *("Spread", "Amortisation", "NotionalSchedule", "NotionalExchange"),
     *("SettleAt", "SettlementCcy", "FixingDate"),
+    *("Position", "Strike", "ExerciseDates", "Settlement", "Exercised"),
     *DATED_ONLY,
 )
 NUMERIC = (
     *("Notional", "StartDate", "Maturity", "FixingDate"),
-    *("Coupon", "Spread", "Amortisation", "BookValue"),
+    *("Coupon", "Spread", "Amortisation", "BookValue", "Strike"),
 )
 _ALIASES = {"Currency": "Ccy", "MaturityDate": "Maturity", "Amortization": "Amortisation"}
 
 SIDES = {"1": 1, "receive": 1, "rec": 1, "r": 1, "-1": -1, "pay": -1, "p": -1, "(1)": -1, "1-": -1}
+POSITIONS = {"long": 1, "bought": 1, "buy": 1, "short": -1, "sold": -1, "sell": -1}
+SETTLEMENTS = {"physical": 1, "cash": 0}
 SETTLE_AT = {"start": 1, "end": 0}
 FREQUENCIES = {
     "monthly": 1,

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from cosrisk.io import portfolio_layout as words
 from cosrisk.io.portfolio_conventions import read_conventions
+from cosrisk.io.portfolio_options import read_option_terms, share_option_terms
 from cosrisk.io.portfolio_trades import ADDON_CODE, Trades
 from cosrisk.io.table import key
 from cosrisk.io.table_cells import Cells
@@ -52,6 +53,7 @@ def read_legs(
         "product": product,
     }
     columns |= {name: np.concatenate([p.pop(name) for p in parts]) for name in list(parts[0])}
+    share_option_terms(cells.table, trades, columns)
     # Sorted by name, so that one counterparty's digits do not depend on another's rows.
     currencies = tuple(sorted(whole.currencies))
     recoded = np.array([*map(currencies.index, whole.currencies), -1])
@@ -77,17 +79,23 @@ class _Reader:
     currencies: dict[str, int] = field(default_factory=dict)
     indices: list[Index] = field(default_factory=list)
 
+    @property
+    def today(self) -> date:
+        return self.market.as_of or date(2000, 1, 1)  # without as_of, any date is a fault
+
     def terms(self, product: IntArray) -> dict[str, NDArray[Any]]:
         """One file's columns of `Legs`. Indices are still names."""
         cells = self.cells
         accrues = np.array([*(p.accrues for p in PRODUCTS), False])[product]
+        times = self.times(accrues)
         return {
             "sign": cells.parse("PayOrReceive", self.side, 0, float, product != ADDON_CODE),
             "currency": cells.parse("Ccy", self.currency, -1, np.int64),
             "settlement": cells.parse("SettlementCcy", self.currency, -1, np.int64, False),
             "settle_at_start": cells.keywords("SettleAt", words.SETTLE_AT) == 1,
             **self.notionals(),
-            **self.times(accrues),
+            **times,
+            **read_option_terms(cells, product, times["dated"], self.today),
             **self.coupons(product, accrues),
         }
 
@@ -163,12 +171,11 @@ class _Reader:
 
     def _time(self, name: str, required: bool | BoolArray) -> tuple[FloatArray, BoolArray]:
         """Model years, and whether the cell was a date."""
-        today = self.market.as_of or date(2000, 1, 1)  # without as_of, any date is a fault
 
         def read(cell: Cell) -> tuple[float, bool]:
             time = self.cells.time(cell)
             if isinstance(time, date):
-                return (time - today).days / DAYS_PER_YEAR, True
+                return (time - self.today).days / DAYS_PER_YEAR, True
             return time, False
 
         kind = [("years", float), ("dated", bool)]

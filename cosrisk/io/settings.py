@@ -78,6 +78,7 @@ class Settings(Section):
     portfolio: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = ()
     market: File | None = None
     model: File | None = None
+    netting: File | None = None
     out: File | None = None
 
     netting_by: str | None = None
@@ -97,7 +98,7 @@ class Settings(Section):
 
     engine: EngineName = "cos"
     against: EngineName = "mc"
-    tolerance: Annotated[float, _between(values.number, 1e-12, 0.1, "1e-4")] = 1e-4
+    tolerance: Annotated[float, _between(values.number, 1e-12, 0.1, "1e-4")] | None = None
     paths: Annotated[int, _between(values.whole, 32, 50_000_000, "100000")] = 100_000
     seed: Annotated[int, _between(values.whole, 0, 2**64, "1")] = 0
     sampler: Annotated[Literal["pseudo", "sobol"], Word] = "pseudo"

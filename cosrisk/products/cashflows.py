@@ -1,6 +1,7 @@
 """The listing of a book's flows, with the dates and rates behind each."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +14,22 @@ from cosrisk.products.book import Book
 from cosrisk.products.context import Context
 from cosrisk.products.legs import Legs
 from cosrisk.products.lines import Lines
+from cosrisk.products.options import Options
 from cosrisk.products.present_value import discount, forward_amounts, unit_values
 from cosrisk.products.resolve import resolve_lines
 
 _TIMES = ("accrual_start", "accrual_end", "fixing_date", "pay_date")
+_ON_AN_INDEX = ("floating", "caplet", "floorlet")
+
+Pricer = Callable[[Options], FloatArray]  # today's values, in the base currency
 
 
-def list_cashflows(book: Book, legs: Legs, context: Context) -> pd.DataFrame:
+def list_cashflows(book: Book, legs: Legs, context: Context, price: Pricer) -> pd.DataFrame:
     """One row per unpaid flow, by trade, leg and time. docs/reconciling.md lists the columns."""
     context = replace(context, notes=Counter())
-    parts = [_columns(line, context) for lines in resolve_lines(legs, context) for line in lines]
+    parts = [
+        _columns(line, context, price) for lines in resolve_lines(legs, context) for line in lines
+    ]
     flows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     leg = np.argsort(legs.row)[flows.pop("row")]
     order = np.lexsort((flows["time"], leg))
@@ -31,7 +38,7 @@ def list_cashflows(book: Book, legs: Legs, context: Context) -> pd.DataFrame:
     for name in _TIMES:
         flows[name] = _as_booked(flows[name], legs.dated[leg], context)
     indices = np.array([*(index.name for index in context.indices), ""], dtype=object)
-    flows["index"] = indices[np.where(flows["kind"] == "floating", legs.index[leg], -1)]
+    flows["index"] = indices[np.where(np.isin(flows["kind"], _ON_AN_INDEX), legs.index[leg], -1)]
     return pd.DataFrame(
         {
             "counterparty": book.counterparty[trade],
@@ -45,13 +52,17 @@ def list_cashflows(book: Book, legs: Legs, context: Context) -> pd.DataFrame:
     )
 
 
-def _columns(lines: Lines, context: Context) -> dict[str, NDArray[Any]]:
+def _columns(lines: Lines, context: Context, price: Pricer) -> dict[str, NDArray[Any]]:
     known, p, market = lines.known, lines.periods, context.market
     blank = np.full(len(known), np.nan)
     amount, projected = known.amount.copy(), np.zeros(len(known), dtype=bool)
     if lines.unknown is not None and lines.is_open is not None:
         projected = lines.is_open
         amount[projected] += forward_amounts(lines.unknown, market, context.curves)
+    units = unit_values(known, market, context.currencies)
+    if len(lines.options) and lines.is_open is not None:
+        projected = lines.is_open
+        amount[projected] = price(lines.options) / units[projected]
     rate = blank if lines.rate is None else lines.rate
     if p is not None and lines.rate is None:
         size = p.notional * p.accrual
@@ -72,7 +83,7 @@ def _columns(lines: Lines, context: Context) -> dict[str, NDArray[Any]]:
         "projected": projected,
         "amount": amount,
         "discount_factor": discount(market, context.currencies, known.currency, known.pay),
-        "present_value": amount * unit_values(known, market, context.currencies),
+        "present_value": amount * units,
     }
 
 

@@ -24,6 +24,10 @@ TERMS: dict[str, Callable[[Legs], BoolArray]] = {
     "NotionalExchange": lambda legs: (legs.exchange > Exchange.NONE) & ~_bullet_like(legs),
     "SettleAt": lambda legs: legs.settle_at_start,
     "SettlementCcy": lambda legs: (legs.settlement >= 0) & (legs.settlement != legs.currency),
+    "Position": lambda legs: legs.position < 0,
+    "Strike": lambda legs: np.abs(legs.strike) > 0,
+    "ExerciseDates": lambda legs: legs.exercises.astype(bool),
+    "Exercised": lambda legs: np.isfinite(legs.exercised),
 }
 
 

@@ -1,8 +1,10 @@
 """The fixed and floating coupons of a set of periods."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from cosrisk.numerics.arrays import BoolArray, FloatArray
+from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products import observations
 from cosrisk.products.context import Context
 from cosrisk.products.flows import Coupons
@@ -13,23 +15,24 @@ from cosrisk.products.observations import Observations
 
 def coupon_lines(legs: Legs, periods: Periods, context: Context) -> list[Lines]:
     periods = periods.unpaid()
+    fixed = _fixed(legs, periods.take(np.flatnonzero(~legs.floating[periods.leg])))
+    observed = observed_periods(legs, periods, context)
+    return [fixed, *(_floating(legs, p, seen, context) for p, seen in observed)]
 
-    def of(chosen: BoolArray) -> Periods:
-        return periods.take(np.flatnonzero(chosen[periods.leg]))
 
-    lines = [_fixed(legs, of(~legs.floating))]
+def observed_periods(
+    legs: Legs, periods: Periods, context: Context
+) -> Iterator[tuple[Periods, Observations]]:
+    """The floating periods on term rates, and then those on overnight rates."""
     overnight = context.overnight[legs.index]
-    for chosen, observe in (
+    for chosen, dated in (
         (legs.floating & ~overnight, observations.of_term_rates),
         (overnight, observations.of_overnight_rates),
     ):
         if chosen.any():
-            p = of(chosen)
-            seen = (observe if legs.dated.any() else observations.in_year_fractions)(
-                legs, p, context
-            )
-            lines.append(_floating(legs, p, seen, context))
-    return lines
+            p = periods.take(np.flatnonzero(chosen[periods.leg]))
+            observe = dated if legs.dated.any() else observations.in_year_fractions
+            yield p, observe(legs, p, context)
 
 
 def _fixed(legs: Legs, p: Periods) -> Lines:
@@ -45,6 +48,24 @@ def _floating(legs: Legs, p: Periods, seen: Observations, context: Context) -> L
     return growth_lines("floating", legs, p, seen, certain, weight * seen.accrued, context)
 
 
+def growth_factors(
+    legs: Legs, p: Periods, seen: Observations, weight: FloatArray, context: Context
+) -> Coupons:
+    """Flows of `weight` G."""
+    index = legs.index[p.leg]
+    return Coupons(
+        legs.trade[p.leg],
+        legs.currency[p.leg],
+        p.pay,
+        weight,
+        context.index_curve[index],
+        seen.fixing,
+        seen.start,
+        seen.end,
+        context.overnight[index],
+    )
+
+
 def growth_lines(
     kind: str,
     legs: Legs,
@@ -56,18 +77,7 @@ def growth_lines(
 ) -> Lines:
     """Flows of `certain` + `weight` G."""
     known = payments(legs, p.leg, p.pay, certain + weight * seen.known)
-    index = legs.index[p.leg]
-    unknown = Coupons(
-        known.trade,
-        known.currency,
-        p.pay,
-        weight,
-        context.index_curve[index],
-        seen.fixing,
-        seen.start,
-        seen.end,
-        context.overnight[index],
-    )
+    unknown = growth_factors(legs, p, seen, weight, context)
     is_open = ~seen.known
     unknown = unknown if is_open.all() else unknown.take(is_open)
     return Lines(kind, legs.row[p.leg], known, unknown, is_open, p, seen.fixing)

@@ -13,6 +13,7 @@ from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.products.present_value import discount
 
 _MIX = {"FRA": 0.30, "IRS": 0.20, "FX": 0.30, "XCS": 0.20}  # as in Mast (2022), Appendix C
+_OPTIONS = ("CAP", "FXOPTION", "SWAPTION physical", "FLOOR", "FXOPTION", "SWAPTION cash")
 _FREQUENCIES = (3, 6, 12)
 _EARLIEST_DATED_START_DAYS = 14  # so that no rate has fixed yet, even over holidays
 _LATEST_START_DAYS = 730
@@ -30,20 +31,24 @@ def generate_book(
     counterparties: int = 1,
     netting_sets: int = 1,
     dated: bool = False,
+    options: float = 0.0,
 ) -> pd.DataFrame:
-    """Two rows per trade. `netting_sets` is per counterparty; `currencies` default to all.
+    """One row per leg. `netting_sets` is per counterparty; `currencies` default to all.
 
     Trades start on any day of the next two years, and are struck near the market's forwards.
-    A book of one currency holds FRAs and swaps only.
+    A book of one currency holds no FX trades. `options` is the share of the trades that are options.
     """
     names = _currencies(market, currencies)
     if min(trades, counterparties, netting_sets) < 1 or seed < 0:
         cause = "the counts must be at least 1, and the seed at least 0"
         raise refuse("generate", cause, "Correct them")
+    if not 0.0 <= options <= 1.0:
+        raise refuse("--options", f"{options:g} is not a share", "Enter one from 0 to 1")
     rng = np.random.default_rng(seed)
     kinds = list(_MIX)[: 4 if len(names) > 1 else 2]
     weights = np.array([_MIX[kind] for kind in kinds])
     product = rng.choice(kinds, trades, p=weights / weights.sum())
+    option = _choose_options(product, options, len(names) > 1, seed)
     fx, fra = product == "FX", product == "FRA"
     first = rng.integers(len(names), size=trades)
     other = (first + rng.integers(1, max(len(names), 2), trades)) % len(names)
@@ -95,7 +100,37 @@ def generate_book(
             ),
         }
     )
-    return _with_dates(book, np.repeat(start, 2), np.repeat(months, 2), market) if dated else book
+    if dated:
+        book = _with_dates(book, np.repeat(start, 2), np.repeat(months, 2), market)
+    return _as_options(book, option, rng) if options else book
+
+
+def _choose_options(product: np.ndarray, share: float, with_fx: bool, seed: int) -> np.ndarray:
+    """Each trade's kind of option, or "". In `product`, an option becomes its underlying trade."""
+    chosen = np.random.default_rng([seed, 1]).permutation(product.size)[
+        : round(share * product.size)
+    ]
+    kinds = [kind for kind in _OPTIONS if with_fx or kind != "FXOPTION"]
+    option = np.full(product.size, "", dtype=object)
+    option[chosen] = np.resize(kinds, chosen.size)
+    product[chosen] = np.where(option[chosen] == "FXOPTION", "FX", "IRS")
+    return option
+
+
+def _as_options(book: pd.DataFrame, option: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """A swaption expires at its swap's start. A cap or floor is a swap's floating leg."""
+    kind = pd.Series(np.repeat(option, 2))
+    swaption, capped = kind.str.startswith("SWAPTION"), kind.isin(("CAP", "FLOOR"))
+    position = pd.Series(np.repeat(rng.choice(["long", "short"], option.size), 2))
+    book = book.assign(
+        ProductType=kind.str.partition(" ")[0].where(kind != "", book["ProductType"]),
+        PayOrReceive=book["PayOrReceive"].mask(capped, 1),
+        Position=position.where(kind != ""),
+        Strike=book["Coupon"].shift().where(capped),
+        ExerciseDates=book["StartDate"].where(swaption),
+        Settlement=kind.str.partition(" ")[2].where(swaption),
+    )
+    return book[~(capped & book["IsFixed"])].reset_index(drop=True)
 
 
 def _with_dates(

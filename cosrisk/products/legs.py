@@ -58,6 +58,13 @@ class Legs:
     settlement: IntArray  # the currency that a non-deliverable amount is paid in
     fixing: FloatArray  # when such an amount is converted
 
+    # Options only. All of a trade's legs have the same.
+    position: FloatArray  # 1 long, -1 short; 0 if not given
+    strike: FloatArray
+    exercises: NDArray[np.object_]  # a tuple of model years; () if not given
+    physical: IntArray  # 1, or 0 for cash settlement
+    exercised: FloatArray  # when; infinite for "no"
+
     # Dated legs only. Their defaults are filled in.
     calendar: IntArray  # position in `Context.calendar_names`
     roll: IntArray  # `Roll`, of the schedule

@@ -9,6 +9,7 @@ from cosrisk.market.market import SAME_TIME
 from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
 from cosrisk.products.flows import Coupons, FxSettlements, Payments
 from cosrisk.products.legs import Legs
+from cosrisk.products.options import NO_OPTIONS, Options
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,10 +40,11 @@ class Lines:
     row: IntArray  # the leg's position in the file's table
     known: Payments
     unknown: Coupons | FxSettlements | None = None
-    is_open: BoolArray | None = None  # the flows that `unknown` holds
+    is_open: BoolArray | None = None  # the flows that `unknown` or `options` holds
     periods: Periods | None = None
     fixing: FloatArray | None = None
     rate: FloatArray | None = None  # if it is not the amount over notional times accrual
+    options: Options = NO_OPTIONS  # of one kind, with one for each open flow
 
 
 def payments(legs: Legs, leg: IntArray, pay: FloatArray, amount: FloatArray) -> Payments:

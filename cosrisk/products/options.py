@@ -5,7 +5,10 @@ has become linear flows.
 """
 
 from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 import numpy as np
 
@@ -78,6 +81,24 @@ class Options:
 
     def __len__(self) -> int:
         return len(self.caplets) + len(self.fx_options) + len(self.swaptions)
+
+    @classmethod
+    def join(cls, parts: Sequence["Options"]) -> "Options":
+        caplets = Caplets.join([part.caplets for part in parts])
+        fx_options = FxOptions.join([part.fx_options for part in parts])
+        return cls(
+            caplets.take(np.argsort(caplets.trade, kind="stable")),
+            fx_options.take(np.argsort(fx_options.trade, kind="stable")),
+            tuple(sorted((s for part in parts for s in part.swaptions), key=lambda s: s.trade)),
+        )
+
+    def trades(self) -> IntArray:
+        """The trade of each caplet, then of each FX option, and then of each swaption."""
+        swaptions = np.array([swaption.trade for swaption in self.swaptions], dtype=np.int64)
+        return np.concatenate((self.caplets.trade, self.fx_options.trade, swaptions))
+
+    def has_bermudans(self) -> bool:
+        return any(swaption.exercises.size > 1 for swaption in self.swaptions)
 
     def last_payment(self) -> float:
         tables = [float(table.pay.max(initial=0.0)) for table in (self.caplets, self.fx_options)]

@@ -37,8 +37,8 @@ def unit_values(flows: Columns, market: Market, currencies: Sequence[str]) -> Fl
     return spots[flows.currency] * discount(market, currencies, flows.currency, flows.pay)
 
 
-def trade_values(book: Book, market: Market) -> FloatArray:
-    """In the base currency."""
+def linear_values(book: Book, market: Market) -> FloatArray:
+    """Per trade, in the base currency. Options are left out: see `valuation.today`."""
     values = np.zeros(len(book))
     for table in book.flows.tables:
         amounts = forward_amounts(table, market, book.flows.curves)

@@ -25,6 +25,7 @@ class Product:
     terms: tuple[str, ...] = ()  # the keys of `checks.TERMS` that it takes
     accrues: bool = False  # its legs have a start and a coupon
     money_market: bool = False  # its fixed leg counts days as the floating one does
+    needs: tuple[str, ...] = ()  # the option columns that it must be given
 
 
 def second_legs(legs: Legs) -> BoolArray:

@@ -6,14 +6,12 @@ import pandas as pd
 from cosrisk.market.market import Market
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products.book import Book
-from cosrisk.products.present_value import trade_values
 
 
 def reconcile(
-    book: Book, market: Market, book_values: FloatArray | None, tolerance: float
+    book: Book, market: Market, values: FloatArray, book_values: FloatArray | None, tolerance: float
 ) -> pd.DataFrame:
     """One row per trade, in the base currency. `tolerance` is a share of notional."""
-    values = trade_values(book, market)
     theirs = np.full(len(book), np.nan) if book_values is None else book_values
     difference = values - theirs
     with np.errstate(divide="ignore", invalid="ignore"):  # a notional may be 0

@@ -11,6 +11,7 @@ from cosrisk.products.context import Context
 from cosrisk.products.flows import Columns, Coupons, Flows, FxSettlements, Payments
 from cosrisk.products.legs import Legs
 from cosrisk.products.lines import Lines
+from cosrisk.products.options import Options
 
 _BATCH_TRADES = 4000  # working arrays then stay small, whatever the size of the book
 
@@ -31,21 +32,23 @@ def resolve_lines(legs: Legs, context: Context) -> Iterator[list[Lines]]:
         yield lines
 
 
-def resolve(legs: Legs, context: Context) -> Flows:
+def resolve(legs: Legs, context: Context) -> tuple[Flows, Options]:
     """Each table of the result is sorted by trade."""
-    payments, coupons, settlements = [], [], []
+    payments, coupons, settlements, options = [], [], [], []
     for lines in resolve_lines(legs, context):
         parts = [part for line in lines for part in (line.known, line.unknown)]
         payments.append(_by_trade(Payments, parts))
         coupons.append(_by_trade(Coupons, parts))
         settlements.append(_by_trade(FxSettlements, parts))
-    return Flows(
+        options += [line.options for line in lines if len(line.options)]
+    flows = Flows(
         context.currencies,
         context.curves,
         Payments.join(payments),
         Coupons.join(coupons),
         FxSettlements.join(settlements),
     )
+    return flows, Options.join(options)
 
 
 def _by_trade(kind: type[Kind], parts: Sequence[Columns | None]) -> Kind:

@@ -15,13 +15,16 @@ from cosrisk.products.schedule import dated_periods, paid_at_start
 from cosrisk.products.year_fractions import count_periods, equal_periods, whole_periods
 
 
-def _check(legs: Legs, context: Context) -> None:
+def check_frequency(legs: Legs, context: Context) -> None:
     counted = np.where(legs.dated, legs.schedule_dates == 2, ~np.isnan(legs.schedule_dates))
     bad = np.isnan(legs.frequency) & ~counted & ~np.isin(legs.row, context.faults.bad_rows())
     remedy = "Enter the months between coupons, or 0 for a single period"
     context.reject(legs, bad, "CouponFrequency", "has a leg with no frequency", remedy)
     bad = legs.dated & (legs.frequency % 1 > 0)
     context.reject(legs, bad, "CouponFrequency", "is dated, so it needs whole months", remedy)
+
+
+def _note_mismatch(legs: Legs, context: Context) -> None:
     apart = np.maximum(abs(legs.start - other_leg(legs.start)), abs(legs.end - other_leg(legs.end)))
     context.note(apart > SAME_TIME, "A swap's two legs differ in StartDate or Maturity")
 
@@ -76,14 +79,19 @@ def _exchanges(legs: Legs, p: Periods, default: Exchange, context: Context) -> l
     ]
 
 
+def swap_periods(legs: Legs, context: Context) -> Periods:
+    """Past ones included."""
+    return _amortise(legs, _periods(legs, context), context)
+
+
 def _lines(default: Exchange, legs: Legs, context: Context) -> list[Lines]:
-    periods = _amortise(legs, _periods(legs, context), context)
+    periods = swap_periods(legs, context)
     return [*coupon_lines(legs, periods, context), *_exchanges(legs, periods, default, context)]
 
 
 def _swap(name: str, exchange: Exchange, *checks: Check) -> Product:
     terms = ("Coupon", "Spread", "Amortisation", "NotionalSchedule", "NotionalExchange")
-    all_checks = (opposite_legs, *checks, _check)
+    all_checks = (opposite_legs, *checks, check_frequency, _note_mismatch)
     return Product(name, 2, partial(_lines, exchange), all_checks, terms, accrues=True)
 
 

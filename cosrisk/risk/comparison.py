@@ -12,7 +12,7 @@ from cosrisk.numerics.arrays import BoolArray, FloatArray
 FALSE_ALARM = 1e-3  # the most that two right results may fail, per comparison of a whole run
 ROUNDING = 1e-10  # as a share of the entity's largest figure
 
-_MEANS = ("expected_value", "ee", "ene", "discounted_ee")
+_MEANS = ("expected_value", "ee", "ene", "discounted_ee", "discounted_ene")
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -30,7 +30,7 @@ class Grid:
     ) -> FloatArray:
         if party in self.settled:
             return self.settled[party]
-        last = max([0.0, *addon_ends, *(s.flows.last_payment() for s in sets)])
+        last = max([0.0, *addon_ends, *(s.last_payment() for s in sets)])
         if self.times is not None:
             times = np.array(self.times)
         else:

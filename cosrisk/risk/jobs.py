@@ -1,8 +1,10 @@
 """Cutting a book into jobs for the engines."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -13,8 +15,9 @@ from cosrisk.models.parameters import Model
 from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
 from cosrisk.products.addon import ADDON
 from cosrisk.products.book import Book
-from cosrisk.products.present_value import trade_values
+from cosrisk.products.options import NO_OPTIONS, Options
 from cosrisk.risk.grid import Grid
+from cosrisk.valuation.today import trade_values
 
 Level = Literal["counterparty", "netting_set", "trade"]
 Hierarchy = dict[str, dict[str, list[int]]]  # counterparty, then netting set, to trades
@@ -93,7 +96,7 @@ class Plan:
 
     @cached_property
     def values(self) -> FloatArray:
-        return trade_values(self.book, self.market)
+        return trade_values(self.book, self.market, self.model)
 
     @cached_property
     def _addons(self) -> dict[int, tuple[tuple[float, float], ...]]:
@@ -108,6 +111,7 @@ class Plan:
             for trade in trades:
                 label = self.book.trade_id[trade]
                 sets, entity = self._part(party, label, [trade])
+                sets = tuple(replace(s, agreement=None) for s in sets)
                 job = replace(whole.job, name=f"{party}\0{label}", sets=sets)
                 yield Task(
                     job, (replace(entity, netting_set=name, trade=label),), np.array([trade])
@@ -132,7 +136,7 @@ class Plan:
             addons = self._addons.get(trades[0], ())
             return (), Entity(party, name, None, 1, 0.0, addons[0][1] if addons else 0.0, addons)
         held, value = netting_set(self.book, name, trades), float(self.values[trades].sum())
-        return (held,), Entity(party, name, None, len(trades), value, held.flows.last_payment())
+        return (held,), Entity(party, name, None, len(trades), value, held.last_payment())
 
 
 def _counterparty(party: str, sets: Sequence[Entity]) -> Entity:
@@ -159,7 +163,20 @@ def netting_set(book: Book, name: str, trades: Sequence[int]) -> NettingSet:
         coupons=coupons.take(_rows(coupons.trade, chosen)),
         fx_settlements=settlements.take(_rows(settlements.trade, chosen)),
     )
-    return NettingSet(name, flows, float(book.notional[chosen].sum()))
+    notional, options = float(book.notional[chosen].sum()), _options(book.options, chosen)
+    return NettingSet(name, flows, notional, options, book.agreements.get(name))
+
+
+def _options(options: Options, trades: IntArray) -> Options:
+    if not len(options):
+        return NO_OPTIONS
+    caplets, fx_options, swaptions = options.caplets, options.fx_options, options.swaptions
+    places = ((bisect_left(swaptions, t, key=attrgetter("trade")), t) for t in trades.tolist())
+    return Options(
+        caplets.take(_rows(caplets.trade, trades)),
+        fx_options.take(_rows(fx_options.trade, trades)),
+        tuple(s for k, trade in places for s in swaptions[k : k + 1] if s.trade == trade),
+    )
 
 
 def _rows(owner: IntArray, trades: IntArray) -> IntArray | slice:

@@ -12,13 +12,15 @@ from scipy.special import ndtr
 from cosrisk.numerics.arrays import FloatArray
 
 
-def black(forward: ArrayLike, strike: ArrayLike, deviation: float, side: int = 1) -> FloatArray:
+def black(
+    forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, side: ArrayLike = 1
+) -> FloatArray:
     """The forward and the strike are positive, and the forward is lognormal."""
-    f, k = np.asarray(forward, dtype=float), np.asarray(strike, dtype=float)
-    if deviation == 0:
-        return np.asarray(np.maximum(side * (f - k), 0.0))
-    d1 = np.log(f / k) / deviation + deviation / 2
-    return np.asarray(side * (f * ndtr(side * d1) - k * ndtr(side * (d1 - deviation))))
+    f, k, s, w = (np.asarray(x, dtype=float) for x in (forward, strike, deviation, side))
+    with np.errstate(divide="ignore", invalid="ignore"):  # where the deviation is 0
+        d1 = np.log(f / k) / s + s / 2
+    value = w * (f * ndtr(w * d1) - k * ndtr(w * (d1 - s)))
+    return np.where(s == 0, np.maximum(w * (f - k), 0.0), value)
 
 
 def bachelier(forward: ArrayLike, strike: ArrayLike, deviation: float, side: int = 1) -> FloatArray:

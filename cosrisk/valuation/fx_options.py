@@ -16,22 +16,27 @@ from cosrisk.models.parameters import Model
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
-def forward_variance(model: Model, currency: str, expiry: float, t: float = 0.0) -> float:
-    """Var[ln X(expiry)] given the state at t, for the price of `currency` in the base."""
-    base, foreign = model.rates[model.base_currency], model.rates[currency]
-    fx = model.fx[currency].volatility
-    fastest = max(abs(base.mean_reversion), abs(foreign.mean_reversion))
+def forward_variance(
+    model: Model, currency: str, expiry: float, t: float = 0.0, against: str | None = None
+) -> float:
+    """Var[ln X(expiry)] given the state at t, for the price of `currency` in `against`.
+
+    That is the base currency by default. A cross rate is the ratio of two prices in the base.
+    """
+    signs = {currency: 1.0, against or model.base_currency: -1.0}
+    rates = {name: model.rates[name] for name in signs}
+    fx = {name: model.fx[name].volatility for name in signs if name != model.base_currency}
+    fastest = max(abs(rate.mean_reversion) for rate in rates.values())
     even = np.linspace(t, expiry, int(fastest * (expiry - t) / 2) + 2)
-    knots = np.concatenate((even, fx.knots, base.volatility.knots, foreign.volatility.knots))
-    edges = np.unique(np.clip(knots, t, expiry))
+    volatilities = (*fx.values(), *(rate.volatility for rate in rates.values()))
+    edges = np.unique(np.clip(np.concatenate((even, *(v.knots for v in volatilities))), t, expiry))
     half = np.diff(edges)[:, None] / 2
     u, weights = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
-    loadings = np.array(
-        [
-            fx(u),
-            base.volatility(u) * bond_loading(base.mean_reversion, expiry - u),
-            -foreign.volatility(u) * bond_loading(foreign.mean_reversion, expiry - u),
-        ]
-    )
-    rho = model.correlation([model.fx_driver(currency), model.base_currency, currency])
+    of_fx = [signs[name] * volatility(u) for name, volatility in fx.items()]
+    of_rates = [
+        -signs[name] * rate.volatility(u) * bond_loading(rate.mean_reversion, expiry - u)
+        for name, rate in rates.items()
+    ]
+    loadings = np.array(of_fx + of_rates)
+    rho = model.correlation([*map(model.fx_driver, fx), *rates])
     return float(np.sum(loadings * (rho @ loadings) * weights))

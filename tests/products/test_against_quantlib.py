@@ -12,7 +12,7 @@ import QuantLib as ql
 from cosrisk.io.portfolio import read_portfolio
 from cosrisk.market.curve import Curve
 from cosrisk.market.market import Market
-from cosrisk.products.present_value import trade_values
+from cosrisk.products.present_value import linear_values
 
 US, SOFR = (ql.UnitedStates(m) for m in (ql.UnitedStates.FederalReserve, ql.UnitedStates.SOFR))
 CALENDARS = {"USNY": US, "TARGET": ql.TARGET(), "London": ql.UnitedKingdom(), "Tokyo": ql.Japan()}
@@ -278,7 +278,7 @@ def test_125_random_trades_match_in_every_date_amount_and_value(world, tmp_path)
     ]
     pd.DataFrame(rows).to_csv(tmp_path / "book.csv", index=False)
     portfolio = read_portfolio(tmp_path / "book.csv", world.market)
-    values, listing = trade_values(portfolio.book, world.market), portfolio.cashflows()
+    values, listing = linear_values(portfolio.book, world.market), portfolio.cashflows()
     assert listing.present_value.sum() == pytest.approx(values.sum(), rel=1e-10)
 
     ours = {}

@@ -19,7 +19,7 @@ from cosrisk.market.curve import Curve
 from cosrisk.market.market import Market
 from cosrisk.products import resolve
 from cosrisk.products.generate import generate_book
-from cosrisk.products.present_value import trade_values
+from cosrisk.products.present_value import linear_values
 
 ROOT = Path(__file__).resolve().parents[2]
 RATES = {"USD": 0.02, "EUR": 0.01, "JPY": 0.05, "KRW": 0.03}
@@ -56,7 +56,7 @@ def read(tmp_path_factory):
 
 
 def value(portfolio, market=MARKET):
-    return trade_values(portfolio.book, market).sum()
+    return linear_values(portfolio.book, market).sum()
 
 
 def leg(portfolio, number=1):
@@ -365,8 +365,8 @@ def test_any_edit_gives_finite_values_or_a_located_problem(read, edits):
 @given(st.integers(0, 1000), st.booleans())
 def test_reversing_every_leg_negates_every_value(read, seed, dated):
     book = generate_book(MARKET, 40, seed=seed, dated=dated)
-    ours = trade_values(read(book).book, MARKET)
-    theirs = trade_values(read(book.assign(PayOrReceive=-book.PayOrReceive)).book, MARKET)
+    ours = linear_values(read(book).book, MARKET)
+    theirs = linear_values(read(book.assign(PayOrReceive=-book.PayOrReceive)).book, MARKET)
     assert np.array_equal(ours, -theirs) and ours.all()
 
 
@@ -379,7 +379,7 @@ def test_generated_books_are_distinct_near_the_market_and_sorted_in_any_batches(
         7,
         21,
     ]
-    assert np.median(np.abs(trade_values(book, MARKET)) / book.notional) < 0.03
+    assert np.median(np.abs(linear_values(book, MARKET)) / book.notional) < 0.03
     monkeypatch.setattr(resolve, "_BATCH_TRADES", 64)
     for whole, batched in zip(book.flows.tables, read(table).book.flows.tables, strict=True):
         assert np.array_equal(whole.amount, batched.amount) and (np.diff(batched.trade) >= 0).all()

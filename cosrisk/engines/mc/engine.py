@@ -4,20 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from cosrisk.engines.job import Job, NettingSet, Result
-from cosrisk.engines.mc.exposure import Exposure, Snapshot, as_profile
-from cosrisk.engines.mc.ledger import Ledger, merge_sets
+from cosrisk.engines.job import Job, Result
+from cosrisk.engines.mc.exposure import Exposure, Snapshot, as_profile, net_of_collateral
+from cosrisk.engines.mc.holdings import Group
 from cosrisk.engines.mc.sampling import PseudoRandom, Sampler, ScrambledSobol
-from cosrisk.engines.mc.simulation import Simulation
+from cosrisk.engines.mc.simulation import Memory, Simulation
 from cosrisk.errors import refuse
-from cosrisk.market.market import Market
 
 MIN_PATHS = 32  # two for each of Sobol's scramblings
 MAX_PATHS = 50_000_000  # one date's paths are sorted in memory
 STORED_VALUES = 2**25  # 256 MB: more dates or netting sets than fit are taken in several passes
 MAX_GROUP = 256  # netting sets valued together; their pools' weights are a dense matrix
-
-Group = tuple[list[Ledger], int]  # some netting sets' flows, and how many sets they are
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,47 +36,44 @@ class MonteCarloEngine:
         sobol = self.sampler == "sobol"
         sampler: Sampler = (ScrambledSobol.of_at_least if sobol else PseudoRandom)(self.paths)
         room = max(STORED_VALUES // sampler.paths, 1)  # in arrays of one number per path
-        size = min(len(job.sets), room, MAX_GROUP)
-        groups = [_group(job.sets[i : i + size], job.market) for i in range(0, len(job.sets), size)]
-        # Beside the sets' values: the discount factor, and the counterparty's two running sums.
-        per_date = size + (job.model.measure == "risk-neutral") + 2 * (len(job.sets) > 1)
+        margined = any(s.agreement for s in job.sets)  # such a set is valued twice
+        size = min(len(job.sets), max(room // (1 + margined), 1), MAX_GROUP)
+        groups = [Group.build(job.sets[i : i + size], job) for i in range(0, len(job.sets), size)]
+        # Beside the sets' values: the discount factor, and the counterparty's running sums.
+        per_date = max(group.rows for group in groups) + (job.model.measure == "risk-neutral")
+        per_date += 3 * (len(job.sets) > 1)
         # Sobol points gain most in few dimensions, so each date gets its own.
         span = 1 if sobol else max(room // per_date, 1)
-        flows, snapshots = merge_sets(job.sets), []
+        memory, snapshots = Memory.of(job), []
         for first in range(0, job.times.size, span):
             dates, seed = job.times[first : first + span], [*job.seed(self.seed), first]
-            simulation = Simulation.plan(job, flows, dates, sampler, seed)
+            simulation = Simulation.plan(job, memory, dates, sampler, seed)
             snapshots += _measure(simulation, groups, job.quantiles)
         profiles = [as_profile(entity) for entity in zip(*snapshots, strict=True)]
         return Result(counterparty=profiles[-1], sets=tuple(profiles[:-1]))
-
-
-def _group(sets: Sequence[NettingSet], market: Market) -> Group:
-    flows = merge_sets(sets)
-    ledgers = [Ledger.build(flows, code, len(sets), market) for code in flows.used_currencies()]
-    return ledgers, len(sets)
 
 
 def _measure(
     simulation: Simulation, groups: Sequence[Group], levels: Sequence[float]
 ) -> list[list[Snapshot]]:
     """For each date, every netting set's snapshot and then the counterparty's."""
-    scramblings, lone = simulation.sampler.scramblings, sum(sets for _, sets in groups) == 1
+    scramblings, lone = simulation.sampler.scramblings, sum(len(g.sets) for g in groups) == 1
     snapshots: list[list[Snapshot]] = [[] for _ in simulation.dates]
     totals: dict[int, Exposure] = {}
-    for ledgers, sets in groups:
-        values, discount = simulation.values(ledgers, sets)
+    for group in groups:
+        values, discount = simulation.values(group)
         for date, row in enumerate(snapshots):
-            for k in range(sets):
-                exposure = Exposure.of_set(
-                    values[date, k], None if discount is None else discount[date]
-                )
+            t, factor = simulation.dates[date], None if discount is None else discount[date]
+            for k, held in enumerate(group.sets):
+                value, called_on = values[date, k], values[date, group.called_on[k]]
+                nets = net_of_collateral(value, called_on, held.agreement, t)
+                exposure = Exposure.of_set(value.copy(), *nets, factor)
                 row.append(exposure.measure(levels, scramblings))
                 if date in totals:
                     totals[date].add(exposure)
                 elif not lone:
                     totals[date] = exposure
-        del values  # before the next group's are made
+        del values, value, called_on, nets  # before the next group's are made
     for date, row in enumerate(snapshots):
         row.append(row[0] if lone else totals[date].measure(levels, scramblings))
     return snapshots

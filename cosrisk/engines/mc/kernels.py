@@ -11,6 +11,16 @@ _LOG2_E = 1 / math.log(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n times the first is exact
 _ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that in the lowest bits
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
+_HART_ABOVE = (
+    *(220.206867912376, 221.213596169931, 112.079291497871, 33.912866078383),
+    *(6.37396220353165, 0.700383064443688, 0.0352624965998911),
+)
+_HART_BELOW = (
+    *(440.413735824752, 793.826512519948, 637.333633378831, 296.564248779674),
+    *(86.7807322029461, 16.064177579207, 1.75566716318264, 0.0883883476483184),
+)
+
+Exponent = tuple[IntArray, FloatArray, FloatArray]
 
 
 @kernel
@@ -35,34 +45,79 @@ def exp_in_place(x: FloatArray) -> None:
 
 
 @kernel
-def add_values(
+def _read(total: FloatArray, kept: FloatArray, exponent: Exponent, pool: int) -> None:
+    rows, loadings, shift = exponent
+    state, loading, constant = kept[rows[pool, 0]], loadings[pool, 0], shift[pool]
+    for i in range(total.size):
+        total[i] = constant + loading * state[i]
+    for reading in range(1, rows.shape[1]):
+        state, loading = kept[rows[pool, reading]], loadings[pool, reading]
+        if loading != 0.0:
+            for i in range(total.size):
+                total[i] += loading * state[i]
+
+
+@kernel
+def normal_cdf_in_place(x: FloatArray, spare: FloatArray) -> None:
+    """Hart's (1968) rational function times the density: good to 1e-15, and it vectorises."""
+    p, q = _HART_ABOVE, _HART_BELOW
+    for i in range(x.size):
+        spare[i] = -0.5 * x[i] * x[i]
+    exp_in_place(spare)
+    for i in range(x.size):
+        z = min(abs(x[i]), 40.0)
+        above = p[0] + z * (p[1] + z * (p[2] + z * (p[3] + z * (p[4] + z * (p[5] + z * p[6])))))
+        below = q[3] + z * (q[4] + z * (q[5] + z * (q[6] + z * q[7])))
+        tail = spare[i] * above / (q[0] + z * (q[1] + z * (q[2] + z * below)))
+        x[i] = 1.0 - tail if x[i] > 0.0 else tail
+
+
+@kernel
+def add_contingent(
     values: FloatArray,
     kept: FloatArray,
-    rows: IntArray,
-    loadings: FloatArray,
-    shift: FloatArray,
-    weights: FloatArray,
+    value: Exponent,
+    gate: Exponent,
+    deviation: FloatArray,
+    owner: IntArray,
+    weight: FloatArray,
+) -> None:
+    """values[owner] += weight exp(value) N(gate / deviation), for each row. See `add_values`."""
+    paths = kept.shape[1]
+    unit, chance = np.empty(paths), np.empty(paths)
+    for row in range(weight.size):
+        _read(chance, kept, gate, row)
+        if deviation[row] > 0.0:
+            scale = 1.0 / deviation[row]
+            for i in range(paths):
+                chance[i] *= scale
+            normal_cdf_in_place(chance, unit)
+        else:
+            for i in range(paths):
+                chance[i] = 1.0 if chance[i] > 0.0 else 0.0
+        _read(unit, kept, value, row)
+        exp_in_place(unit)
+        total, size = values[owner[row]], weight[row]
+        for i in range(paths):
+            total[i] += size * unit[i] * chance[i]
+
+
+@kernel
+def add_values(
+    values: FloatArray, kept: FloatArray, exponent: Exponent, weights: FloatArray
 ) -> None:
     """values += weights.T @ exp(shift + the loadings times the kept states that they read).
 
     Args:
         values: (sets, paths)
         kept: (kept factors, paths)
-        rows: (pools, readings) positions in `kept`
-        loadings: (pools, readings)
-        shift: (pools,)
+        exponent: positions in `kept` and loadings, both (pools, readings), and the shift (pools,)
         weights: (pools, sets)
     """
     paths = kept.shape[1]
     unit = np.empty(paths)
-    for pool in range(shift.size):
-        state, loading, constant = kept[rows[pool, 0]], loadings[pool, 0], shift[pool]
-        for i in range(paths):
-            unit[i] = constant + loading * state[i]
-        for reading in range(1, rows.shape[1]):
-            state, loading = kept[rows[pool, reading]], loadings[pool, reading]
-            for i in range(paths):
-                unit[i] += loading * state[i]
+    for pool in range(len(weights)):
+        _read(unit, kept, exponent, pool)
         exp_in_place(unit)
         for owner in range(weights.shape[1]):
             total, weight = values[owner], weights[pool, owner]

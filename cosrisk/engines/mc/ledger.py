@@ -16,21 +16,28 @@ from cosrisk.products.flows import Columns, Coupons, Flows, FxSettlements
 Table = TypeVar("Table", bound=Columns)
 
 
+def merge_tables(tables: list[Table]) -> Table:
+    """All the rows, with `trade` now the position of each one's table."""
+    owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    return replace(tables[0].join(tables), trade=owner)
+
+
+def bond_keys(coupons: Coupons) -> list[FloatArray]:
+    """Pay, start and end. A coupon paid at its end moves like a bond due at its start."""
+    plain = snap(coupons.end) == snap(coupons.pay)
+    return [np.where(plain, coupons.start, T) for T in (coupons.pay, coupons.start, coupons.end)]
+
+
 def merge_sets(sets: Sequence[NettingSet]) -> Flows:
     """All the flows, with `trade` now the position of each one's netting set."""
     first = sets[0].flows
     if any((s.flows.currencies, s.flows.curves) != (first.currencies, first.curves) for s in sets):
         raise ValueError("the netting sets of a job must come from one book")
-
-    def merged(tables: list[Table]) -> Table:
-        owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-        return replace(tables[0].join(tables), trade=owner)
-
     return replace(
         first,
-        payments=merged([s.flows.payments for s in sets]),
-        coupons=merged([s.flows.coupons for s in sets]),
-        fx_settlements=merged([s.flows.fx_settlements for s in sets]),
+        payments=merge_tables([s.flows.payments for s in sets]),
+        coupons=merge_tables([s.flows.coupons for s in sets]),
+        fx_settlements=merge_tables([s.flows.fx_settlements for s in sets]),
     )
 
 
@@ -93,12 +100,7 @@ class Ledger:
         amount = np.concatenate((payments.amount, fx.amount, coupons.amount * growth))
         fixing = np.concatenate((np.full(len(payments), np.inf), fx.fixing, coupons.fixing))
         owner = np.concatenate((payments.trade, fx.trade, coupons.trade))
-        # A coupon paid at its end moves like a bond due at its start, and is pooled with those.
-        plain = snap(coupons.end) == snap(coupons.pay)
-        keys = [
-            np.concatenate((payments.pay, fx.pay, np.where(plain, coupons.start, column)))
-            for column in (coupons.pay, coupons.start, coupons.end)
-        ]
+        keys = [np.concatenate((payments.pay, fx.pay, key)) for key in bond_keys(coupons)]
         dates = [coupons.fixing, coupons.start, coupons.end, coupons.pay]
         return cls(
             currency=currency,

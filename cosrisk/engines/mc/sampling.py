@@ -1,7 +1,7 @@
 """The normal numbers that drive the paths, a chunk of paths at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -30,8 +30,10 @@ class Sampler(Protocol):
     def scramblings(self) -> int | None:
         """How many equal, independent runs the paths form; None if each path is independent."""
 
-    def chunks(self, dynamics: Dynamics, kept: int, seed: list[int]) -> Iterator[Chunk]:
-        """`kept` is how many numbers the simulation holds per path."""
+    def chunks(
+        self, dynamics: Dynamics, kept: int, seed: list[int], calls: Sequence[int] = ()
+    ) -> Iterator[Chunk]:
+        """The simulation holds `kept` numbers per path. `calls` are the stops of margin calls."""
 
 
 def _chunk_size(values_per_path: int) -> int:
@@ -48,7 +50,9 @@ class PseudoRandom:
     paths: int
     scramblings: None = None
 
-    def chunks(self, dynamics: Dynamics, kept: int, seed: list[int]) -> Iterator[Chunk]:
+    def chunks(
+        self, dynamics: Dynamics, kept: int, seed: list[int], calls: Sequence[int] = ()
+    ) -> Iterator[Chunk]:
         random, size = _generator(seed), _chunk_size(kept)
 
         def draw(paths: int, steps: slice) -> FloatArray:
@@ -73,7 +77,9 @@ class ScrambledSobol:
     def paths(self) -> int:
         return self.points * self.scramblings
 
-    def chunks(self, dynamics: Dynamics, kept: int, seed: list[int]) -> Iterator[Chunk]:
+    def chunks(
+        self, dynamics: Dynamics, kept: int, seed: list[int], calls: Sequence[int] = ()
+    ) -> Iterator[Chunk]:
         """Replace the normals' components along a few orthonormal directions by Sobol points.
 
         They stay independent standard normals, so this is a Brownian bridge for any dynamics.
@@ -84,7 +90,7 @@ class ScrambledSobol:
         if steps == 0:
             yield from PseudoRandom(self.paths).chunks(dynamics, kept, seed)
             return
-        random, directions = _generator(seed), _main_directions(dynamics)
+        random, directions = _generator(seed), _main_directions(dynamics, calls)
         size = min(_chunk_size(max(kept, steps * factors)), self.points)
         for _ in range(self.scramblings):
             sobol = qmc.Sobol(directions.shape[1], bits=30, rng=random)
@@ -96,11 +102,12 @@ class ScrambledSobol:
                 yield size, normals.reshape(steps, factors, size).__getitem__
 
 
-def _main_directions(dynamics: Dynamics) -> FloatArray:
-    """Orthonormal columns that span the last state, then the middle one, the quarters and so on."""
+def _main_directions(dynamics: Dynamics, calls: Sequence[int]) -> FloatArray:
+    """Orthonormal columns that span the last state, the margin calls', the middle one and so on."""
     steps, rows, factors = dynamics.shock.shape
     shares = sorted(range(1, SOBOL_STOPS + 1), key=lambda k: -math.gcd(k, SOBOL_STOPS))
-    stops = list(dict.fromkeys(math.ceil(steps * k / SOBOL_STOPS) for k in shares))
+    even = (math.ceil(steps * k / SOBOL_STOPS) for k in shares)
+    stops = list(dict.fromkeys((steps, *filter(None, calls[:SOBOL_STOPS]), *even)))
     # Going backward, `reach` is the derivative of each chosen state by the state after this step.
     reach = np.zeros((len(stops), factors, rows))
     effect = np.empty((steps, factors, len(stops) * factors))

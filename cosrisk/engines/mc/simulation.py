@@ -7,17 +7,57 @@ import numpy as np
 
 from cosrisk.engines.job import Job
 from cosrisk.engines.mc.dynamics import Dynamics, breaks
-from cosrisk.engines.mc.kernels import add_values, advance
-from cosrisk.engines.mc.ledger import Ledger
+from cosrisk.engines.mc.holdings import Group, View, lagged
+from cosrisk.engines.mc.kernels import Exponent as Compiled
+from cosrisk.engines.mc.kernels import add_contingent, add_values, advance
 from cosrisk.engines.mc.sampling import Sampler
+from cosrisk.engines.mc.short_rate import Reading
 from cosrisk.engines.mc.timeline import Timeline
-from cosrisk.engines.mc.valuation import Terms, Valuation
+from cosrisk.engines.mc.valuation import Valuation
 from cosrisk.numerics.arrays import FloatArray, IntArray
-from cosrisk.products.flows import Flows
+from cosrisk.products.flows import Coupons
 
 STEPS_PER_DRAW = 16
 
-Compiled = tuple[IntArray, FloatArray, FloatArray, FloatArray]  # terms, as `add_values` takes them
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Memory:
+    """What a job's values look back to: the state at each of `fixings`, until its `pays`."""
+
+    fixings: FloatArray
+    pays: FloatArray
+    accruing: frozenset[str]  # the currencies whose integral of x is read
+    currencies: tuple[str, ...]  # all that are simulated, the base first
+
+    @classmethod
+    def of(cls, job: Job) -> "Memory":
+        names, base = job.sets[0].flows.currencies, job.model.base_currency
+        swaptions = [o for s in job.sets for o in s.options.swaptions if o.physical]
+        tables: list[Coupons] = [s.options.caplets for s in job.sets]
+        if job.model.running_coupon != "par":
+            tables += [s.flows.coupons for s in job.sets] + [o.coupons for o in swaptions]
+        coupons = Coupons.join(tables)
+        overnight = coupons.take(coupons.compounded)
+        pairs = [(coupons.fixing, coupons.pay), (overnight.end, overnight.pay)]
+        pairs += [(s.flows.fx_settlements.fixing, s.flows.fx_settlements.pay) for s in job.sets]
+        pairs += [(o.exercises, np.full(o.exercises.size, o.last_payment())) for o in swaptions]
+        fixings, pays = map(np.concatenate, zip(*pairs, strict=True))
+        accruing = {names[code] for code in np.unique(overnight.currency)}
+        if job.model.measure == "risk-neutral":
+            accruing.add(base)
+        used = {names[code] for s in job.sets for code in s.used_currencies()}
+        return cls(fixings, pays, frozenset(accruing), (base, *sorted(used - {base})))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Visit:
+    """One view's valuation for one exposure date."""
+
+    stop: int
+    date: int
+    rows: slice
+    linear: list[tuple[Compiled, FloatArray]]
+    contingent: list[tuple[Compiled, Compiled, FloatArray, IntArray, FloatArray]]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,6 +65,7 @@ class Simulation:
     """Paths through some of a job's dates. Every call of `values` walks the same paths."""
 
     dates: FloatArray
+    calls: FloatArray  # the times of the margin calls that those dates look back to
     currencies: tuple[str, ...]  # what the flows' currency codes stand for
     timeline: Timeline
     dynamics: Dynamics
@@ -33,60 +74,60 @@ class Simulation:
 
     @classmethod
     def plan(
-        cls, job: Job, flows: Flows, dates: FloatArray, sampler: Sampler, seed: list[int]
+        cls, job: Job, memory: Memory, dates: FloatArray, sampler: Sampler, seed: list[int]
     ) -> "Simulation":
-        model, base = job.model, job.model.base_currency
-        used = {flows.currencies[code] for code in flows.used_currencies()}
-        currencies = [base, *sorted(used - {base})]
-        remembered = flows.coupons.take(slice(0 if model.running_coupon == "par" else None))
-        overnight = remembered.take(remembered.compounded)
-        settlements = flows.fx_settlements
+        lags = {s.agreement.margin_period for s in job.sets if s.agreement} - {0.0}
+        calls = np.concatenate([np.empty(0), *(lagged(dates, lag) for lag in sorted(lags))])
+        model, currencies = job.model, memory.currencies
         timeline = Timeline.build(
-            dates,
-            np.concatenate((remembered.fixing, overnight.end, settlements.fixing)),
-            np.concatenate((remembered.pay, overnight.pay, settlements.pay)),
+            np.union1d(dates, calls),
+            memory.fixings,
+            memory.pays,
             breaks(model, currencies, dates[-1]),
         )
-        accruing = {flows.currencies[code] for code in np.unique(overnight.currency)}
-        if model.measure == "risk-neutral":
-            accruing.add(base)
-        dynamics = Dynamics.build(job.market, model, timeline.times, currencies, accruing)
-        return cls(dates, flows.currencies, timeline, dynamics, sampler, seed)
+        dynamics = Dynamics.build(job.market, model, timeline.times, currencies, memory.accruing)
+        return cls(dates, calls, job.sets[0].flows.currencies, timeline, dynamics, sampler, seed)
 
-    def values(self, ledgers: Sequence[Ledger], sets: int) -> tuple[FloatArray, FloatArray | None]:
-        """The values (dates, sets, paths) and, if risk-neutral, D(0, t) as (dates, paths)."""
-        terms = [self._terms_at(float(t), ledgers) for t in self.dates]
-        values = np.empty((self.dates.size, sets, self.sampler.paths))
+    def values(self, group: Group) -> tuple[FloatArray, FloatArray | None]:
+        """The values (dates, rows, paths) and, if risk-neutral, D(0, t) as (dates, paths)."""
+        dates = range(self.dates.size)
+        visits = [self._visit(view, date) for view in group.views for date in dates]
+        visits.sort(key=lambda visit: visit.stop)
+        values = np.empty((self.dates.size, group.rows, self.sampler.paths))
         discounted = self.dynamics.model.measure == "risk-neutral"
         discount = np.empty((self.dates.size, self.sampler.paths)) if discounted else None
-        for date, paths, kept in self._walk():
-            total = np.zeros((sets, kept.shape[1]))
-            for compiled in terms[date]:
-                add_values(total, kept, *compiled)
-            values[date, :, paths] = total
-            if discount is not None:
-                discount[date, paths] = self._discount(date, kept)
+        for visit, paths, kept in self._walk(visits):
+            total = np.zeros((visit.rows.stop - visit.rows.start, kept.shape[1]))
+            for exponent, weights in visit.linear:
+                add_values(total, kept, exponent, weights)
+            for terms in visit.contingent:
+                add_contingent(total, kept, *terms)
+            values[visit.date, visit.rows, paths] = total
+            if discount is not None and visit.rows.start == 0:
+                discount[visit.date, paths] = self._discount(visit.date, kept)
         return values, discount
 
     @property
     def _width(self) -> int:
         return 1 + len(self.dynamics.rows)
 
-    def _walk(self) -> Iterator[tuple[int, slice, FloatArray]]:
-        """For each chunk of paths and each date, the kept states as (slots x width, paths)."""
+    def _walk(self, visits: Sequence[_Visit]) -> Iterator[tuple[_Visit, slice, FloatArray]]:
+        """For each chunk of paths and each visit, the kept states as (slots x width, paths)."""
         dynamics, slots, done = self.dynamics, self.timeline.slots, 0
-        capacity, stops = self.timeline.capacity, self.timeline.stop(self.dates).tolist()
-        for size, normals in self.sampler.chunks(dynamics, capacity * self._width, self.seed):
+        capacity, calls = self.timeline.capacity, self.timeline.stop(self.calls).tolist()
+        for size, normals in self.sampler.chunks(
+            dynamics, capacity * self._width, self.seed, calls
+        ):
             kept = np.empty((capacity, self._width, size))
             kept[slots[0]] = np.eye(self._width, 1)  # today: the constant is 1, every factor 0
             reached = 0
-            for date, stop in enumerate(stops):
-                for first in range(reached, stop, STEPS_PER_DRAW):
-                    steps = slice(first, min(first + STEPS_PER_DRAW, stop))
+            for visit in visits:
+                for first in range(reached, visit.stop, STEPS_PER_DRAW):
+                    steps = slice(first, min(first + STEPS_PER_DRAW, visit.stop))
                     carry, shock = dynamics.carry[steps], dynamics.shock[steps]
                     advance(kept, slots[first:], carry, shock, normals(steps))
-                reached = stop
-                yield date, slice(done, done + size), kept.reshape(-1, size)
+                reached = visit.stop
+                yield visit, slice(done, done + size), kept.reshape(-1, size)
             done += size
 
     def _row(self, stop: IntArray, row_in_state: int) -> IntArray:
@@ -97,15 +138,24 @@ class Simulation:
         integral = kept[self._row(stop, self.dynamics.rows["integral", base])]
         return np.asarray(np.exp(-integral - self.dynamics.log_bank_account(base, stop)))
 
-    def _terms_at(self, t: float, ledgers: Sequence[Ledger]) -> list[Compiled]:
-        valuation = Valuation(self.dynamics, self.timeline, self.currencies, t)
-        terms = (terms for ledger in ledgers for terms in valuation.terms(ledger))
-        return [self._compile(each) for each in terms if each.weights.size]
+    def _visit(self, view: View, date: int) -> _Visit:
+        t = float(lagged(self.dates, view.lag)[date])
+        horizon = t if view.flows_paid else float(self.dates[date])
+        at = Valuation(self.dynamics, self.timeline, self.currencies, t, horizon)
+        linear = [
+            (self._compile(terms.shift, terms.readings), np.ascontiguousarray(terms.weights.T))
+            for terms in view.holdings.linear_terms(at)
+        ]
+        contingent = [
+            (self._compile(*c.value), self._compile(*c.gate), c.deviation, c.owner, c.weight)
+            for c in view.holdings.option_terms(at)
+        ]
+        return _Visit(int(self.timeline.stop(t)), date, view.rows, linear, contingent)
 
-    def _compile(self, terms: Terms) -> Compiled:
-        rows = np.empty((terms.shift.size, len(terms.readings)), dtype=np.int64)
+    def _compile(self, shift: FloatArray, readings: Sequence[Reading]) -> Compiled:
+        rows = np.empty((shift.size, len(readings)), dtype=np.int64)
         loadings = np.empty(rows.shape)
-        for k, reading in enumerate(terms.readings):
+        for k, reading in enumerate(readings):
             rows[:, k] = self._row(reading.stop, self.dynamics.rows[reading.kind, reading.currency])
             loadings[:, k] = reading.loading
-        return rows, loadings, terms.shift, np.ascontiguousarray(terms.weights.T)
+        return rows, loadings, shift

@@ -80,6 +80,8 @@ def quantiles(
 
     Where the paths are too few for an upper bound it is infinite, unless the value is `certain`.
     """
+    if not levels:
+        return []
     ordered, n = np.sort(exposure), exposure.size
     if not math.isfinite(ordered[-1]):  # a path has failed, and sorting must not hide it
         return [Figure(math.nan, RISKS * math.nan, RISKS * math.nan) for _ in levels]

@@ -13,7 +13,8 @@ where B is 0 for a time that has passed.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +22,11 @@ from cosrisk.engines.mc.dynamics import Dynamics
 from cosrisk.engines.mc.ledger import Ledger, forward_growth
 from cosrisk.engines.mc.short_rate import Reading, bond_loading
 from cosrisk.engines.mc.timeline import Timeline, is_before
-from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.flows import Coupons
+
+Exponent = tuple[FloatArray, list[Reading]]  # a shift, plus the sum of the readings
+Table = TypeVar("Table", bound=Coupons)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -41,11 +46,15 @@ class Valuation:
     timeline: Timeline
     currencies: Sequence[str]  # what the flows' currency codes stand for
     t: float
+    horizon: float  # flows count if they are paid after it. It is t, or later
+
+    def is_due(self, pay: FloatArray) -> BoolArray:
+        return is_before(self.horizon, pay)
 
     def terms(self, ledger: Ledger) -> Iterator[Terms]:
-        unfixed = ~is_before(ledger.bond_fixing, self.t) & is_before(self.t, ledger.bond_pay)
+        unfixed = ~is_before(ledger.bond_fixing, self.t) & self.is_due(ledger.bond_pay)
         (pay, start, end), values = ledger.bonds.total(unfixed, ledger.bond_values[unfixed])
-        yield self._unfixed(ledger.currency, values, pay, start, end)
+        yield Terms(values, *self.unfixed(ledger.currency, pay, start, end))
         yield from self._running_coupons(ledger)
         yield from self._fixed_settlements(ledger)
 
@@ -56,27 +65,43 @@ class Valuation:
     def _loading(self, currency: str, t: FloatArray | float, maturity: FloatArray) -> FloatArray:
         return bond_loading(self.dynamics.rates[currency].a, np.maximum(maturity - t, 0.0))
 
-    def _unfixed(
-        self, currency: str, values: FloatArray, pay: FloatArray, start: FloatArray, end: FloatArray
-    ) -> Terms:
+    def unfixed(
+        self, currency: str, pay: FloatArray, start: FloatArray, end: FloatArray
+    ) -> Exponent:
         b_pay, b_start, b_end = (self._loading(currency, self.t, T) for T in (pay, start, end))
         readings = [Reading("x", currency, self._now, b_end - b_start - b_pay)]
-        return Terms(values, *self._unit_value(readings, self._now))
+        return self._unit_value(readings, self._now)
+
+    def as_modelled(self, running: Coupons) -> Coupons:
+        """At par, a running coupon is one that fixes now, over what is left of its period."""
+        if self.dynamics.model.running_coupon != "par":
+            return running
+        start, end = np.maximum((running.start, running.end), self.t)
+        return replace(running, fixing=np.full(start.size, self.t), start=start, end=end)
+
+    def coupon_exponents(self, currency: str, coupons: Table) -> Iterator[tuple[Table, Exponent]]:
+        """The coupons in groups, each with the log of their values per unit of value today."""
+        fixed = is_before(coupons.fixing, self.t)
+        if not fixed.all():
+            c = coupons.take(~fixed)
+            yield c, self.unfixed(currency, c.pay, c.start, c.end)
+        for compounded, exponent in ((False, self._term_rate), (True, self._compounded_rate)):
+            if len(c := coupons.take(fixed & (coupons.compounded == compounded))):
+                readings = exponent(currency, c.fixing, c.start, c.end, c.pay)
+                yield c, self._unit_value(readings, self._now)
 
     def _running_coupons(self, ledger: Ledger) -> Iterator[Terms]:
-        running = is_before(ledger.coupons.fixing, self.t) & is_before(self.t, ledger.coupons.pay)
+        running = is_before(ledger.coupons.fixing, self.t) & self.is_due(ledger.coupons.pay)
         if not running.any():
             return
-        coupons, currency = ledger.coupons.take(running), ledger.currency
-        at_par = self.dynamics.model.running_coupon == "par"
-        period = np.maximum((coupons.start, coupons.end), self.t if at_par else 0.0)
-        growth = forward_growth(ledger.projections, coupons.curve, *period)
+        coupons, currency = self.as_modelled(ledger.coupons.take(running)), ledger.currency
+        growth = forward_growth(ledger.projections, coupons.curve, coupons.start, coupons.end)
         keys, values = ledger.coupon_pools.total(
             running, coupons.amount * growth * ledger.curve.discount(coupons.pay)
         )
-        if at_par:
+        if self.dynamics.model.running_coupon == "par":
             _, start, end, pay, _ = keys
-            yield self._unfixed(currency, values, pay, start, end)
+            yield Terms(values, *self.unfixed(currency, pay, start, end))
             return
         for compounded, exponent in ((0, self._term_rate), (1, self._compounded_rate)):
             if (rows := keys[4] == compounded).any():
@@ -106,30 +131,26 @@ class Valuation:
     def _fixed_settlements(self, ledger: Ledger) -> Iterator[Terms]:
         """At the fixing, the flow's value buys bonds of the settlement currency."""
         flows = ledger.settlements
-        fixed = is_before(flows.fixing, self.t) & is_before(self.t, flows.pay)
+        fixed = is_before(flows.fixing, self.t) & self.is_due(flows.pay)
         sizes = flows.amount[fixed] * ledger.curve.discount(flows.pay[fixed])
         keys, values = ledger.settlement_pools.total(fixed, sizes)
         for code in np.unique(keys[0]):
             rows, settlement = keys[0] == code, self.currencies[int(code)]
             _, fixing, pay = keys[:, rows]
-            sold_shift, sold = self._bond(ledger.currency, fixing, pay)
-            cost_shift, cost = self._bond(settlement, fixing, pay)
-            held_shift, held = self._bond(settlement, self.t, pay)
+            sold_shift, sold = self.bond(ledger.currency, fixing, pay)
+            cost_shift, cost = self.bond(settlement, fixing, pay)
+            held_shift, held = self.bond(settlement, self.t, pay)
             divided = [Reading(r.kind, r.currency, r.stop, -r.loading) for r in cost]
             shift = sold_shift - cost_shift + held_shift
             yield Terms(values[:, rows], shift, [*sold, *divided, *held])
 
-    def _bond(
-        self, currency: str, t: FloatArray | float, pay: FloatArray
-    ) -> tuple[FloatArray, list[Reading]]:
+    def bond(self, currency: str, t: FloatArray | float, pay: FloatArray) -> Exponent:
         """log(X(t) P(t, pay) / P(0, pay))."""
         stop = self.timeline.stop(t)
         reading = Reading("x", currency, stop, -self._loading(currency, t, pay))
         return self._unit_value([reading], stop)
 
-    def _unit_value(
-        self, readings: list[Reading], stop: IntArray
-    ) -> tuple[FloatArray, list[Reading]]:
+    def _unit_value(self, readings: list[Reading], stop: IntArray) -> Exponent:
         """The log of the value at `stop`, in the base currency, per unit of local value today."""
         dynamics, currency = self.dynamics, readings[0].currency
         discount = dynamics.market.curves[currency].discount(dynamics.times[stop])

@@ -1,0 +1,133 @@
+"""Options as flows that are received only if a Gaussian quantity ends up positive.
+
+Such a flow is worth its plain value times N(d), the chance of that under the flow's own measure.
+A caplet or an FX option exchanges two lognormal flows, which gives Margrabe's (1978) formula.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosrisk.engines.mc.dynamics import breaks
+from cosrisk.engines.mc.ledger import forward_growth
+from cosrisk.engines.mc.short_rate import Reading, bond_loading, step_quadrature
+from cosrisk.engines.mc.timeline import is_before
+from cosrisk.engines.mc.valuation import Exponent, Valuation
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.products.options import Caplets, FxOptions
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Contingent:
+    """Each row adds weight exp(`value`) N(`gate` / `deviation`) to its owner's value.
+
+    Where the deviation is 0, the outcome is known, and N is 1 if the gate is positive.
+    """
+
+    owner: IntArray
+    weight: FloatArray
+    value: Exponent
+    gate: Exponent
+    deviation: FloatArray
+
+
+def time_nodes(
+    model: Model, currencies: Sequence[str], t: float, expiry: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """A quadrature from t to each expiry: times and weights, both (expiries, nodes)."""
+    last = float(expiry.max(initial=t))
+    inner = np.unique(breaks(model, currencies, last))
+    edges = np.concatenate(([t], inner[(inner > t) & (inner < last)], [last]))
+    edges = np.minimum(edges, np.maximum(expiry, t)[:, None])
+    left, weights = (unit[0] for unit in step_quadrature(np.array([0.0, 1.0])))
+    steps = np.diff(edges)[:, :, None]
+    shape = (expiry.size, steps.shape[1] * left.size)
+    return (edges[:, 1:, None] - steps * left).reshape(shape), (steps * weights).reshape(shape)
+
+
+def caplet_terms(at: Valuation, caplets: Caplets, curves: Sequence[str]) -> Iterator[Contingent]:
+    """`trade` is the owner. The holder of a caplet swaps the strike for the growth factor."""
+    market, model = at.dynamics.market, at.dynamics.model
+    caplets = caplets.take(at.is_due(caplets.pay))
+    for code in np.unique(caplets.currency).tolist():
+        currency = at.currencies[code]
+        rate = model.rates[currency]
+        for c, growth in at.coupon_exponents(currency, caplets.take(caplets.currency == code)):
+            decided = np.where(c.compounded, c.end, c.fixing)
+            u, weights = time_nodes(model, [currency], at.t, decided)
+            b_end, b_start = (
+                bond_loading(rate.mean_reversion, np.maximum(T[:, None] - u, 0.0))
+                for T in (c.end, c.start)
+            )
+            variance = ((rate.volatility(u) * (b_end - b_start)) ** 2 * weights).sum(axis=1)
+            forward = forward_growth([market.curves[n] for n in curves], c.curve, c.start, c.end)
+            yield from _exchange(
+                c.trade,
+                c.amount * market.curves[currency].discount(c.pay),
+                _scaled(growth, forward),
+                _scaled(at.bond(currency, at.t, c.pay), c.strike),
+                variance * is_before(at.t, decided),
+                c.side,
+            )
+
+
+def fx_option_terms(at: Valuation, options: FxOptions) -> Iterator[Contingent]:
+    """`trade` is the owner."""
+    curves = at.dynamics.market.curves
+    options = options.take(at.is_due(options.pay))
+    for pair in np.unique(np.column_stack((options.currency, options.cost_currency)), axis=0):
+        o = options.take((options.currency == pair[0]) & (options.cost_currency == pair[1]))
+        bought, sold = (at.currencies[code] for code in pair)
+        yield from _exchange(
+            o.trade,
+            o.position,
+            _scaled(at.bond(bought, at.t, o.pay), o.amount * curves[bought].discount(o.pay)),
+            _scaled(at.bond(sold, at.t, o.pay), o.cost * curves[sold].discount(o.pay)),
+            _fx_variance(at.dynamics.model, bought, sold, at.t, o.pay),
+            np.ones(len(o)),
+        )
+
+
+def _fx_variance(model: Model, bought: str, sold: str, t: float, expiry: FloatArray) -> FloatArray:
+    """Of the log ratio of two bonds. Each moves by sigma_X dW_X - sigma B dW in the base currency."""
+    u, weights = time_nodes(model, [bought, sold], t, expiry)
+    moves = {}
+    for currency, sign in ((bought, 1.0), (sold, -1.0)):
+        rate = model.rates[currency]
+        loading = bond_loading(rate.mean_reversion, expiry[:, None] - u)
+        moves[currency] = -sign * rate.volatility(u) * loading
+        if currency != model.base_currency:
+            moves[model.fx_driver(currency)] = sign * model.fx[currency].volatility(u)
+    stacked, rho = np.array(list(moves.values())), model.correlation(list(moves))
+    return np.asarray(
+        np.maximum(np.einsum("ion,jon,ij,on->o", stacked, stacked, rho, weights), 0.0)
+    )
+
+
+def _scaled(exponent: Exponent, size: FloatArray) -> Exponent:
+    return exponent[0] + np.log(size), exponent[1]
+
+
+def _exchange(
+    owner: IntArray,
+    weight: FloatArray,
+    one: Exponent,
+    other: Exponent,
+    variance: FloatArray,
+    side: FloatArray,
+) -> Iterator[Contingent]:
+    """weight side (F N(side d1) - K N(side d2)), where F is `one` and K is `other`."""
+    ratio: list[Reading] = []  # the readings of log(F / K), with like ones joined
+    for sign, reading in [(side, r) for r in one[1]] + [(-side, r) for r in other[1]]:
+        loading = sign * reading.loading
+        for k, held in enumerate(ratio):
+            alike = (held.kind, held.currency) == (reading.kind, reading.currency)
+            if alike and np.all(held.stop == reading.stop):
+                loading = loading + ratio.pop(k).loading
+                break
+        ratio += [replace(reading, loading=loading)]
+    for sign, value in ((1.0, one), (-1.0, other)):
+        gate = side * (one[0] - other[0] + sign * variance / 2), ratio
+        yield Contingent(owner, sign * side * weight, value, gate, np.sqrt(variance))

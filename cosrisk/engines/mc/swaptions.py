@@ -1,0 +1,168 @@
+"""European swaptions: each flow of the swap is received where x, at expiry, is past a boundary.
+
+Let y be x(T) less its mean under the forward measure of the expiry T. A flow worth w today is worth
+w exp(-b y - b^2 Var[y] / 2) / P(0, T) then, so the boundaries are found once (Jamshidian 1989).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosrisk.engines.job import Job
+from cosrisk.engines.mc.ledger import Pools, bond_keys, forward_growth
+from cosrisk.engines.mc.options import Contingent, time_nodes
+from cosrisk.engines.mc.short_rate import Reading, bond_loading
+from cosrisk.engines.mc.timeline import is_before
+from cosrisk.engines.mc.valuation import Valuation
+from cosrisk.market.curve import Curve
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
+from cosrisk.products.flows import Coupons, Payments
+from cosrisk.products.options import Swaption
+
+_REACH = 12.0  # deviations of y; no path goes further
+_CANCELLED = 1e-14  # a floating leg's flows cancel, to this share of the swap's largest
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Swaptions:
+    """One currency's swaptions, cut into gates: the swap's flows, where side (y - level) > 0."""
+
+    currency: str
+    curves: tuple[Curve, ...]
+    owner: IntArray  # per gate, as are the fields down to `negligible`
+    expiry: FloatArray
+    physical: BoolArray
+    level: FloatArray
+    side: FloatArray
+    centre: FloatArray  # y - x(T)
+    negligible: FloatArray
+    flows: Coupons  # `trade` is the gate. A payment is a coupon of no length
+    values: FloatArray  # per flow: today's
+    pools: Pools  # by (gate, pay, start, end)
+
+    @classmethod
+    def build(cls, options: Sequence[Swaption], job: Job) -> "Swaptions":
+        """Each option's `trade` is its owner."""
+        if any(option.exercises.size > 1 for option in options):
+            raise NotImplementedError("the Monte Carlo engine does not value Bermudan swaptions")
+        names = job.sets[0].flows
+        currency = names.currencies[options[0].currency]
+        curves = tuple(job.market.curves[name] for name in names.curves)
+        expiry = np.array([option.exercises[0] for option in options])
+        variance, centre = _state_moments(job.model, currency, 0.0, expiry)
+        a, discount = job.model.rates[currency].mean_reversion, job.market.curves[currency].discount
+        gates: list[tuple[int, float, float, float]] = []
+        tables, values = [], []
+        for k, option in enumerate(options):
+            payments, coupons = option.underlying(0)
+            flows = Coupons.join([_as_coupons(payments), coupons])
+            worth = flows.amount * discount(flows.pay)
+            worth[len(payments) :] *= forward_growth(
+                curves, coupons.curve, coupons.start, coupons.end
+            )
+            b = _loadings(a, expiry[k], flows.pay, flows.start, flows.end)
+            for level, side, sign in _gates(worth, b, variance[k]):
+                gate, scale = np.full(len(flows), len(gates)), sign * option.position
+                tables.append(replace(flows, trade=gate, amount=scale * flows.amount))
+                values.append(scale * worth)
+                gates.append((k, level, side, _CANCELLED * np.abs(worth).max()))
+        place, levels, sides, negligible = np.array(gates).reshape(-1, 4).T
+        of, flows = place.astype(np.int64), Coupons.join(tables)
+        keys = [flows.trade.astype(float), *bond_keys(flows)]
+        return cls(
+            currency=currency,
+            curves=curves,
+            owner=np.array([option.trade for option in options])[of],
+            expiry=expiry[of],
+            physical=np.array([option.physical for option in options])[of],
+            level=levels,
+            side=sides,
+            centre=centre[of],
+            negligible=negligible,
+            flows=flows,
+            values=np.concatenate([np.empty(0), *values]),
+            pools=Pools.by(keys, np.zeros(len(flows), np.int64), 1),
+        )
+
+    def terms(self, at: Valuation) -> Iterator[Contingent]:
+        flows, model = self.flows, at.dynamics.model
+        held = (self.physical | at.is_due(self.expiry))[flows.trade] & at.is_due(flows.pay)
+        unfixed = held & ~is_before(flows.fixing, at.t)
+        keys, (values,) = self.pools.total(unfixed, self.values[unfixed])
+        kept = np.abs(values) > self.negligible[keys[0].astype(np.int64)]
+        if kept.any():
+            gate, dates = keys[0, kept].astype(np.int64), keys[1:, kept]
+            b = _loadings(model.rates[self.currency].mean_reversion, self.expiry[gate], *dates)
+            value = at.unfixed(self.currency, *dates)
+            yield Contingent(self.owner[gate], values[kept], value, *self._gate(at, gate, b))
+        running = at.as_modelled(flows.take(held & ~unfixed))
+        for c, value in at.coupon_exponents(self.currency, running):
+            growth = forward_growth(self.curves, c.curve, c.start, c.end)
+            weight = c.amount * growth * at.dynamics.market.curves[self.currency].discount(c.pay)
+            yield Contingent(self.owner[c.trade], weight, value, *self._gate(at, c.trade, 0.0))
+
+    def _gate(
+        self, at: Valuation, gate: IntArray, b: FloatArray | float
+    ) -> tuple[tuple[FloatArray, list[Reading]], FloatArray]:
+        """The mean of side (y - level) under a flow's own measure, and its deviation."""
+        rate, now = at.dynamics.rates[self.currency], at.timeline.stop(at.t)
+        pending, passed = is_before(at.t, self.expiry), is_before(self.expiry, at.t)
+        left = (self.expiry - at.t) * pending
+        variance = _state_moments(at.dynamics.model, self.currency, at.t, self.expiry)[0] * pending
+        decay, (xx, xi) = np.exp(-rate.a * left), rate.moments[now, 0]
+        centre = np.where(passed, self.centre, decay * (xi + bond_loading(rate.a, left) * xx))
+        stop = at.timeline.stop(np.where(passed, self.expiry, at.t))
+        reading = Reading("x", self.currency, stop[gate], (self.side * decay)[gate])
+        shift = self.side[gate] * ((centre - self.level)[gate] - b * variance[gate])
+        return (shift, [reading]), np.sqrt(variance[gate])
+
+
+def _as_coupons(p: Payments) -> Coupons:
+    curve, compounded = np.zeros(len(p), np.int64), np.zeros(len(p), dtype=bool)
+    return Coupons(p.trade, p.currency, p.pay, p.amount, curve, p.pay, p.pay, p.pay, compounded)
+
+
+def _loadings(
+    a: float, expiry: FloatArray | float, pay: FloatArray, start: FloatArray, end: FloatArray
+) -> FloatArray:
+    b_pay, b_start, b_end = (bond_loading(a, T - expiry) for T in (pay, start, end))
+    return b_pay + b_start - b_end
+
+
+def _state_moments(
+    model: Model, currency: str, t: float, expiry: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Var[x] and Cov[x, I] at each expiry, given the state at t."""
+    rate = model.rates[currency]
+    u, weights = time_nodes(model, [currency], t, expiry)
+    left, weights = np.maximum(expiry[:, None] - u, 0.0), weights * rate.volatility(u) ** 2
+    decay, loading = np.exp(-rate.mean_reversion * left), bond_loading(rate.mean_reversion, left)
+    return (decay**2 * weights).sum(axis=1), (decay * loading * weights).sum(axis=1)
+
+
+def _gates(values: FloatArray, b: FloatArray, variance: float) -> list[tuple[float, float, float]]:
+    """Where the swap is worth taking, as a sum of sign 1{side (y - level) > 0}."""
+
+    def worth_taking(y: FloatArray) -> BoolArray:
+        exponent = -np.outer(y, b) - b * b * variance / 2
+        return np.asarray(np.exp(exponent - exponent.max(axis=1, keepdims=True)) @ values > 0)
+
+    if not b.size:
+        return []
+    # The real-world measure may carry x far from where the pricing measure has it.
+    reach = _REACH * np.sqrt(variance) + np.abs(b).max() * variance
+    grid = np.concatenate(([-1.0 - reach], np.linspace(-reach, reach, 65), [1.0 + reach]))
+    taken, gates = worth_taking(grid), []
+    for k in np.flatnonzero(taken[:-1] != taken[1:]).tolist():
+        low, high = grid[k : k + 2]
+        for _ in range(9):  # each round gains 1.5 digits
+            finer = np.linspace(low, high, 33)
+            beyond = 1 + int(np.append(worth_taking(finer[1:-1]) != taken[k], True).argmax())
+            low, high = finer[beyond - 1 : beyond + 1]
+        if taken[k]:
+            gates.append((high, 1.0, -1.0) if gates else (high, -1.0, 1.0))
+        else:
+            gates.append((high, 1.0, 1.0))
+    return gates or [(-np.inf, 1.0, 1.0)] * bool(taken[0])

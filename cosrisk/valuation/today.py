@@ -1,0 +1,96 @@
+"""Today's values of trades, options included."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosrisk.market.market import Market
+from cosrisk.models.hull_white import bond_loading, moments
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.products.book import Book
+from cosrisk.products.options import Caplets, FxOptions, Options, Swaption
+from cosrisk.products.present_value import (
+    discount,
+    forward_amounts,
+    forward_growth,
+    linear_values,
+    unit_values,
+)
+from cosrisk.valuation.black import black
+from cosrisk.valuation.fx_options import forward_variance
+from cosrisk.valuation.rate_options import jamshidian, state_deviation
+
+
+def trade_values(book: Book, market: Market, model: Model | None) -> FloatArray:
+    """In the base currency. Only options need the model."""
+    values = OptionPricer(market, model, book.flows.currencies, book.flows.curves)(book.options)
+    return linear_values(book, market) + np.bincount(book.options.trades(), values, len(book))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class OptionPricer:
+    """Values in the base currency. NaN for a Bermudan, and in a currency that the model lacks."""
+
+    market: Market
+    model: Model | None
+    currencies: Sequence[str]  # what the options' codes stand for
+    curves: Sequence[str]
+
+    def __call__(self, options: Options) -> FloatArray:
+        """In the order of `Options.trades`."""
+        if (model := self.model) is None or not len(options):
+            return np.full(len(options), np.nan)
+        tables = self._caplets(options.caplets, model), self._fx_options(options.fx_options, model)
+        return np.concatenate((*tables, [self._swaption(s, model) for s in options.swaptions]))
+
+    def _caplets(self, caplets: Caplets, model: Model) -> FloatArray:
+        """Black's formula: the growth factor is lognormal under the payment's forward measure."""
+        variance = np.full(len(caplets), np.nan)
+        for code in np.unique(caplets.currency).tolist():
+            if (rate := model.rates.get(self.currencies[code])) is None:
+                continue
+            c = caplets.take(rows := caplets.currency == code)
+            b_end, b_start = (
+                bond_loading(rate.mean_reversion, T - c.fixing) for T in (c.end, c.start)
+            )
+            fixed = moments(rate, c.fixing)
+            accruing = moments(rate, c.end).ii - fixed.ii - 2.0 * b_end * fixed.xi
+            variance[rows] = np.where(c.compounded, accruing, (b_end - b_start) ** 2 * fixed.xx)
+        growth = forward_growth(self.market, self.curves, caplets.curve, caplets.start, caplets.end)
+        payoff = black(growth, caplets.strike, np.sqrt(np.maximum(variance, 0.0)), caplets.side)
+        return caplets.amount * payoff * unit_values(caplets, self.market, self.currencies)
+
+    def _fx_options(self, options: FxOptions, model: Model) -> FloatArray:
+        market, names = self.market, self.currencies
+        covered = {name for name in model.rates if name in (*model.fx, model.base_currency)}
+        variance = [
+            forward_variance(model, names[one], expiry, against=names[other])
+            if covered >= {names[one], names[other]}
+            else np.nan
+            for one, other, expiry in zip(
+                options.currency, options.cost_currency, options.pay, strict=True
+            )
+        ]
+        spots = np.array([market.spots[name] for name in names])[options.cost_currency]
+        cost = options.cost * spots * discount(market, names, options.cost_currency, options.pay)
+        bought = options.amount * unit_values(options, market, names)
+        return options.position * black(bought, cost, np.sqrt(np.maximum(variance, 0.0)))
+
+    def _swaption(self, option: Swaption, model: Model) -> float:
+        rate = model.rates.get(self.currencies[option.currency])
+        if rate is None or option.exercises.size > 1:
+            return np.nan
+        expiry, (payments, coupons) = float(option.exercises[0]), option.underlying(0)
+        values = [
+            forward_amounts(table, self.market, self.curves)
+            * unit_values(table, self.market, self.currencies)
+            for table in (payments, coupons)
+        ]
+        known, pay, start, end = (
+            bond_loading(rate.mean_reversion, T - expiry)
+            for T in (payments.pay, coupons.pay, coupons.start, coupons.end)
+        )
+        b = np.concatenate((known, pay + start - end)) * state_deviation(rate, expiry)
+        return option.position * jamshidian(np.concatenate(values), b) if b.size else 0.0
