@@ -85,11 +85,12 @@ def run_exposure(
 
 def _answers(name: str, settings: Settings, plan: Plan, progress: Progress) -> list[Answer]:
     """Only the files show the trades' shares, and only the first engine's run."""
-    engine, shown = make_engine(name, settings), settings.out and name == settings.engine
-    tolerance = settings.tolerance if shown else None
+    engine = make_engine(name, settings)
+    shares = settings.out is not None and name == settings.engine
     orders = (
-        Order(task, engine, (name,) * (len(task.job.sets) + 1) * bool(task.job.sets), tolerance)
+        Order(task, engine, names, shares, settings.tolerance)
         for task in plan
+        for names in [(name,) * (len(task.job.sets) + 1) if task.job.sets else ()]
     )
     return run_orders(orders, len(plan), settings.workers, progress)
 

@@ -60,7 +60,7 @@ class Night:
         if not shares:
             return order
         bands = self.limits.get(party, ())
-        return replace(order, share_tolerance=self.settings.tolerance, bands=bands)
+        return replace(order, shares=True, tolerance=self.settings.tolerance, bands=bands)
 
     def refusal(self, party: str) -> Answer:
         trades = sum(map(len, self.plan.hierarchy.get(party, {}).values()))

@@ -51,9 +51,7 @@ def _csv_text(value: object) -> str:
 def read_result(file: Path | BinaryIO) -> pd.DataFrame:
     """One of our own CSV files, with its names as they were."""
     text = dict.fromkeys(_NAMES, str)
-    table = pd.read_csv(
-        file, dtype=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(file, dtype=text, keep_default_na=False, na_values=[""])
     for name in set(_NAMES) & set(table):
         table[name] = table[name].str.removeprefix("'")
     return table

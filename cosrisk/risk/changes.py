@@ -16,7 +16,9 @@ def movers(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
         names = rows["counterparty"].str.split().str.join(" ").str.casefold()
         return rows[["counterparty", "trades", "peak_pfe"]].set_index(names)
 
-    both = parties(before).join(parties(after), how="outer", lsuffix="_before", rsuffix="_after")
+    both = (
+        parties(before).add_suffix("_before").join(parties(after).add_suffix("_after"), how="outer")
+    )
     new, vanished = both["counterparty_before"].isna(), both["counterparty_after"].isna()
     both.loc[new, ["trades_before", "peak_pfe_before"]] = 0
     both.loc[vanished, ["trades_after", "peak_pfe_after"]] = 0

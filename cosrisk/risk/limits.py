@@ -45,7 +45,7 @@ class _Use(NamedTuple):
 
 
 def edges(bands: Sequence[Band]) -> list[float]:
-    return [edge for band in bands for edge in (band.start, band.end)]
+    return [0.0, *(edge for band in bands for edge in (band.start, band.end))]
 
 
 def limit_at(bands: Sequence[Band], times: FloatArray) -> FloatArray:

@@ -19,7 +19,8 @@ class Order:
     task: Task
     engine: Engine
     engine_names: tuple[str, ...] = ()  # per entity
-    share_tolerance: float | None = None  # None: the trades' shares are not wanted
+    shares: bool = False  # whether the trades' shares are wanted
+    tolerance: float | None = None  # of those; None is the COS engine's default
     bands: tuple[Band, ...] = ()
     contained: bool = False  # even a fault in cosrisk fails only this task
 
@@ -50,10 +51,10 @@ def fulfil(order: Order) -> Answer:
     names = chain(order.engine_names, repeat(""))
     answer = Answer([replace(o, engine=name) for o, name in zip(outcomes, names, strict=False)])
     whole = outcomes[0]
-    if order.share_tolerance and whole.profile and whole.entity.level == "counterparty":
+    if order.shares and whole.profile and whole.entity.level == "counterparty":
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                splits = split(task, whole, order.bands, order.share_tolerance)
+                splits = split(task, whole, order.bands, order.tolerance)
             answer = replace(answer, splits=tuple(splits))
         except caught as error:
             answer = replace(answer, warning=f"No trade shares for {whole.entity}: {error!r}")

@@ -28,7 +28,9 @@ class Split:
     pfe: FloatArray
 
 
-def split(task: Task, whole: Outcome, bands: Sequence[Band], tolerance: float) -> list[Split]:
+def split(
+    task: Task, whole: Outcome, bands: Sequence[Band], tolerance: float | None
+) -> list[Split]:
     assert whole.profile is not None
     pfe = whole.profile.pfe.value[0]
     chosen = {"peak": int(pfe.argmax())}

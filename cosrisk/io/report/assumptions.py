@@ -32,6 +32,12 @@ def assumptions(
             f"{model.running_coupon} running coupons.",
         ),
     ]
+    if plan.book.agreements:
+        text = (
+            f"Netting sets with an agreement: {len(plan.book.agreements):,}. Their exposure is net "
+            "of the collateral called a margin period earlier. A minimum transfer counts against us."
+        )
+        lines.append(("Collateral", text))
     used = {model.base_currency, *(plan.book.flows.currencies)}
     for currency, rate in model.rates.items():
         text = f"Mean reversion {rate.mean_reversion:.4g}; rate volatility {_span(rate.volatility)}"
@@ -62,9 +68,9 @@ def _engine(name: str, settings: Settings) -> str:
             f"Monte Carlo with {settings.paths:,} {settings.sampler} paths and the seed "
             f"{settings.seed}. Shaded bands are its 95% bounds."
         )
-    return (
-        f"Fourier-cosine ({settings.scheme}), to a tolerance of {settings.tolerance:g} of peak PFE."
-    )
+    usual = "1e-4, or 1e-3 with options or collateral"
+    tolerance = usual if settings.tolerance is None else f"{settings.tolerance:g}"
+    return f"Fourier-cosine ({settings.scheme}). Tolerance, as a share of peak PFE: {tolerance}."
 
 
 def scenario_text(section: ScenarioSection) -> str:
