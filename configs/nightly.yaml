@@ -3,8 +3,10 @@
 portfolio:
   - ../portfolios/dated_book.csv
   - ../portfolios/dated_addons.csv
+  - ../portfolios/dated_options.csv
 market: dated_market.yaml
 model: dated_model.yaml
+netting: nightly_netting.yaml
 limits: nightly_limits.csv
 
 tolerance: 1e-3

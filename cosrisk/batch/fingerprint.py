@@ -53,7 +53,9 @@ def _digest(pending: list[tuple[str, object]], trades: IntArray) -> str:
     digest, plain = hashlib.sha256(), list[object]()
     while pending:
         name, value = pending.pop()
-        if isinstance(value, _PLAIN):
+        if name == "trade" and isinstance(value, int):  # a swaption's: see the arrays below
+            plain.append(int(trades.searchsorted(value)))
+        elif isinstance(value, _PLAIN):
             plain.append(value)
         elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
             plain.append(value.shape)

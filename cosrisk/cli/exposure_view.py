@@ -6,7 +6,7 @@ import pandas as pd
 
 from cosrisk.cli.terminal import amount_format, show_table
 from cosrisk.io.text import shortened
-from cosrisk.risk.tables import quantile_labels
+from cosrisk.risk.tables import quantile_labels, uncollateralised_labels
 
 MOST_PROFILES, MOST_ROWS = 3, 30
 
@@ -23,7 +23,7 @@ def show_profiles(exposure: pd.DataFrame, quantiles: tuple[float, ...]) -> None:
         return
     labels = {"expected_value": "Mean value", "ee": "EE", "ene": "ENE"}
     labels |= {"discounted_ee": "Disc. EE"} if "discounted_ee" in exposure else {}
-    labels |= quantile_labels(quantiles)
+    labels |= quantile_labels(quantiles) | uncollateralised_labels(exposure)
     for name, profile in parties:
         amount = amount_format(profile[list(labels)].abs().max().max())
         columns = {"Time": profile["time"].map("{:.3f}".format)}
@@ -43,9 +43,11 @@ def show_summary(summary: pd.DataFrame) -> None:
         title += f": the largest {len(summary)} of {len(parties):,} counterparties"
     amount = amount_format(summary[["value_today", "peak_pfe"]].abs().max().max())
     rows: list[Any] = list(summary.itertuples())
+    bare = "peak_pfe_uncollateralised" in summary
+    headers = ["Trades", "Value today", "Peak PFE", "At", "Average EE"]
     show_table(
         title,
-        ["Counterparty / netting set", "Trades", "Value today", "Peak PFE", "At", "Average EE", ""],
+        ["Counterparty / netting set", *headers, *["Peak, no collateral"] * bare, ""],
         [
             (
                 _name(r),
@@ -54,6 +56,7 @@ def show_summary(summary: pd.DataFrame) -> None:
                 amount(r.peak_pfe),
                 "-" if r.status == "failed" else f"{r.peak_pfe_time:.2f}",
                 amount(r.average_ee),
+                *([amount(r.peak_pfe_uncollateralised)] if bare else []),
                 "" if r.status == "ok" else r.status.upper(),
             )
             for r in rows

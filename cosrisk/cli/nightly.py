@@ -13,6 +13,7 @@ from cosrisk.errors import refuse
 FILES = {
     **{name: INPUTS[name] for name in ("portfolio", "market")},
     "model": ("FILE", "The model, in YAML."),
+    "netting": INPUTS["netting"],
     "limits": ("FILE", "Limits by counterparty and tenor band, as CSV or Excel."),
     "config": ("FILE", "The same as CONFIG."),
 }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cosrisk.io.text import shortened
-from cosrisk.risk.tables import quantile_labels
+from cosrisk.risk.tables import quantile_labels, uncollateralised_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,6 +55,9 @@ def profile_chart(
                 bars = (other["time"], other[column], other[f"{column}_error"])
                 legend = f"{label}, {against[0]}"
                 axes.errorbar(*bars, fmt="o", mfc="none", color=f"C{k}", capsize=2, label=legend)
+        for column, label in uncollateralised_labels(own).items():
+            like = list(labels).index(column.removesuffix("_uncollateralised"))
+            axes.plot(own["time"], own[column], linestyle="--", color=f"C{like}", label=label)
         failed = " (FAILED)" if own["pfe"].isna().all() else ""
         _decorate(axes, shortened(name, 50) + failed, own["currency"].iloc[0])
     figure.axes[0].legend(frameon=False)

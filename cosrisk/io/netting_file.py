@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, ConfigDict
 
 from cosrisk.errors import InputError, Problem
 from cosrisk.io import yaml_values as values
@@ -75,6 +75,8 @@ def _in_yaml(name: str) -> BeforeValidator:
 
 
 class _Csa(Section):
+    model_config = ConfigDict(allow_inf_nan=True)  # the readers allow it for thresholds alone
+
     threshold: Annotated[float, _in_yaml("threshold")]
     own_threshold: Annotated[float, _in_yaml("own_threshold")]
     margin_period_days: Annotated[float, _in_yaml("margin_period_days")]

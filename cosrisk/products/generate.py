@@ -36,7 +36,7 @@ def generate_book(
     """One row per leg. `netting_sets` is per counterparty; `currencies` default to all.
 
     Trades start on any day of the next two years, and are struck near the market's forwards.
-    A book of one currency holds no FX trades. `options` is the share of the trades that are options.
+    A book of one currency holds no FX trades. `options` is a share of the trades.
     """
     names = _currencies(market, currencies)
     if min(trades, counterparties, netting_sets) < 1 or seed < 0:

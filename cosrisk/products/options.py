@@ -4,11 +4,8 @@ Nothing here was decided before today: a caplet that has fixed, or a swaption th
 has become linear flows.
 """
 
-from collections.abc import Iterator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
 
 import numpy as np
 

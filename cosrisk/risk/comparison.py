@@ -45,7 +45,7 @@ def compare_profiles(pairs: Sequence[tuple[Profile, Profile]]) -> list[list[Diff
 def _estimates(first: Profile, second: Profile) -> Iterator[tuple[str, Estimate, Estimate]]:
     for measure in (*_MEANS, "pfe"):
         a, b = getattr(first, measure), getattr(second, measure)
-        if a is None and b is None:
+        if (a is None and b is None) or (measure == "discounted_ene" and None in (a, b)):
             continue
         if a is None or b is None or a.value.shape != b.value.shape:
             raise ValueError(f"the profiles are not of the same job: they differ in {measure}")

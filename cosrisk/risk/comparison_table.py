@@ -24,8 +24,11 @@ def comparison_table(
     for a, b in pairs:
         found = next(judged) if a.profile and b.profile else []
         allowed = {d.measure if d.quantile is None else pfes[d.quantile]: d.allowed for d in found}
-        theirs = estimates(b, plan)
-        for name, own in estimates(a, plan).items():
+        ours, theirs = estimates(a, plan), estimates(b, plan)
+        if a.profile and b.profile and a.profile.discounted_ene and b.profile.discounted_ene:
+            ours["discounted_ene"] = a.profile.discounted_ene
+            theirs["discounted_ene"] = b.profile.discounted_ene
+        for name, own in ours.items():
             bound = allowed.get(name, np.full(a.times.size, np.nan))
             owners.append(a)
             measures += [name] * a.times.size

@@ -10,7 +10,7 @@ from cosrisk.numerics.arrays import FloatArray
 from cosrisk.risk.jobs import Entity, Task
 
 Status = Literal["ok", "inaccurate", "failed"]
-BREAKDOWNS = (ArithmeticError, MemoryError, np.linalg.LinAlgError)
+BREAKDOWNS = (ArithmeticError, MemoryError, np.linalg.LinAlgError, NotImplementedError)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,6 +22,7 @@ class Outcome:
     profile: Profile | None
     failure: str = ""
     engine: str = ""
+    uncollateralised: "Outcome | None" = None  # if it has any agreement
 
     def largest_errors(self) -> FloatArray:
         """At each time, the largest error of the figures that the tolerance covers."""
@@ -33,7 +34,10 @@ class Outcome:
         if self.profile is None:
             return ["failed"] * self.times.size
         allowed = np.inf if self.profile.allowed_error is None else self.profile.allowed_error
-        return ["ok" if error <= allowed else "inaccurate" for error in self.largest_errors()]
+        met = self.largest_errors() <= allowed
+        if self.uncollateralised:
+            met &= np.array(self.uncollateralised.statuses()) == "ok"
+        return ["ok" if good else "inaccurate" for good in met]
 
     @property
     def status(self) -> Status:
@@ -45,6 +49,8 @@ class Outcome:
         if self.status == "ok":
             return None
         errors = self.largest_errors()
+        if self.uncollateralised and errors.max() <= (self.profile.allowed_error or np.inf):
+            return f"Without collateral: {self.uncollateralised.warning()}"
         return (
             f"The tolerance was missed for {self.entity} at {self.statuses().count('inaccurate')} "
             f"of {errors.size} times. The largest error is {errors.max():.3g} at "
@@ -58,6 +64,19 @@ def _exposures(profile: Profile) -> list[Estimate]:
 
 
 def compute(engine: Engine, task: Task) -> list[Outcome]:
+    """A counterparty with collateral is computed without it too."""
+    outcomes, job = _compute(engine, task), task.job
+    if outcomes[0].profile is None or not any(held.agreement for held in job.sets):
+        return outcomes
+    sets = tuple(replace(held, agreement=None) for held in job.sets)
+    bare = _compute(engine, replace(task, job=replace(job, sets=sets, quantiles=job.quantiles[:1])))
+    margined = [True, *(held.agreement is not None for held in job.sets)]
+    for k in np.flatnonzero(margined[: len(outcomes)]).tolist():
+        outcomes[k] = replace(outcomes[k], uncollateralised=bare[k])
+    return outcomes
+
+
+def _compute(engine: Engine, task: Task) -> list[Outcome]:
     """A calculation that breaks down fails its own entities alone."""
     try:
         with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported below
@@ -79,7 +98,7 @@ def _no_exposure(job: Job) -> Profile:
     zero = Estimate(*np.zeros((2, job.times.size)))
     pfe = Estimate(*np.zeros((2, len(job.quantiles), job.times.size)))
     discounted = zero if job.model.measure == "risk-neutral" else None
-    return Profile(zero, zero, zero, pfe, discounted, zero.value, allowed_error=0.0)
+    return Profile(zero, zero, zero, pfe, discounted, zero.value, 0.0, discounted)
 
 
 def _with_addons(profile: Profile, entity: Entity, job: Job) -> Profile:

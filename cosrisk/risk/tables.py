@@ -25,6 +25,15 @@ def quantile_labels(quantiles: Sequence[float]) -> dict[str, str]:
     return {name: f"PFE {100 * quantile:g}%" for name, quantile in named}
 
 
+def uncollateralised_labels(exposure: pd.DataFrame) -> dict[str, str]:
+    """There are none in a run without agreements."""
+    labels = {
+        "pfe_uncollateralised": "PFE, no collateral",
+        "ee_uncollateralised": "EE, no collateral",
+    }
+    return {name: label for name, label in labels.items() if name in exposure}
+
+
 def entity_columns(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     rows = [[getattr(o.entity, name) for name in ENTITY_COLUMNS] for o in outcomes]
     return pd.DataFrame(rows, columns=ENTITY_COLUMNS, dtype=object)
@@ -67,6 +76,9 @@ def exposure_table(outcomes: Sequence[Outcome], plan: Plan) -> pd.DataFrame:
     table["currency"] = plan.market.base_currency
     table["status"] = [status for outcome in outcomes for status in outcome.statuses()]
     table["addon"] = np.concatenate([_addon(o, o.times) for o in outcomes])
+    if plan.book.agreements:
+        bare = [_uncollateralised(o) for o in outcomes]
+        table["ee_uncollateralised"], table["pfe_uncollateralised"] = np.hstack(bare) + 0.0
     return table
 
 
@@ -82,7 +94,16 @@ def summary_table(outcomes: Sequence[Outcome], plan: Plan) -> pd.DataFrame:
     table["status"] = [o.status for o in outcomes]
     table["addon"] = [_addon(o, np.zeros(1))[0] for o in outcomes]
     table["engine"] = [o.engine for o in outcomes]
+    if plan.book.agreements:
+        table["peak_pfe_uncollateralised"] = [_uncollateralised(o)[1].max() for o in outcomes]
     return table
+
+
+def _uncollateralised(outcome: Outcome) -> FloatArray:
+    """EE and the first PFE, as (2, times)."""
+    if (profile := (outcome.uncollateralised or outcome).profile) is None:
+        return np.full((2, outcome.times.size), np.nan)
+    return np.array([profile.ee.value, profile.pfe.value[0]])
 
 
 def _addon(outcome: Outcome, times: FloatArray) -> FloatArray:

@@ -91,7 +91,7 @@ def fx_option_terms(at: Valuation, options: FxOptions) -> Iterator[Contingent]:
 
 
 def _fx_variance(model: Model, bought: str, sold: str, t: float, expiry: FloatArray) -> FloatArray:
-    """Of the log ratio of two bonds. Each moves by sigma_X dW_X - sigma B dW in the base currency."""
+    """Of the log ratio of two bonds, each of which moves by sigma_X dW_X - sigma B dW."""
     u, weights = time_nodes(model, [bought, sold], t, expiry)
     moves = {}
     for currency, sign in ((bought, 1.0), (sold, -1.0)):

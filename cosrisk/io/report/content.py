@@ -15,7 +15,7 @@ from cosrisk.risk.findings import INCOMPLETE
 from cosrisk.risk.jobs import Plan
 from cosrisk.risk.limits import tightest
 from cosrisk.risk.results import Results
-from cosrisk.risk.tables import quantile_labels
+from cosrisk.risk.tables import quantile_labels, uncollateralised_labels
 
 TOP_TRADES = 5
 Item = tuple[str, str, Kind]
@@ -29,6 +29,7 @@ _SIZE: list[Item] = [
     ("Value today", "value_today", "amount"),
     *_PEAK,
     ("Average EE", "average_ee", "amount"),
+    ("Peak PFE, no collateral", "peak_pfe_uncollateralised", "amount"),
 ]
 _USE: list[Item] = [
     ("Limit used", "use", "share"),
@@ -191,6 +192,7 @@ class Report:
             ("PFE error", "pfe_error", "amount"),
             ("EE", "ee", "amount"),
             ("ENE", "ene", "amount"),
+            *((label, name, "amount") for name, label in uncollateralised_labels(rows).items()),
             _STATUS,
         ]
         return self._sheet("Profiles", rows, layout)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cosrisk.io.report.content import Report
 from cosrisk.io.report.sheet import Sheet
+from cosrisk.risk.tables import uncollateralised_labels
 
 HERE = Path(__file__).parent
 CHART_JS = "django/static/chartkick/Chart.bundle.js"  # within the package chartkick
@@ -52,6 +53,7 @@ def _data(report: Report) -> dict[str, Any]:
     """Columns for all counterparties together, and for each one the rows that are its own."""
     names, results = pd.Index(report.parties["counterparty"]), report.results
     labels = report.quantile_labels | {"ee": "EE", "ene": "ENE"}
+    labels |= uncollateralised_labels(results.exposure)
     errors = ["pfe_error", "ee_error"]
 
     def columns(table: pd.DataFrame, wanted: list[str]) -> dict[str, Any]:

@@ -60,8 +60,11 @@
 
   function datasets(party) {
     const { profiles, against } = data;
-    const sets = Object.entries(data.labels).map(([name, label]) =>
-      line(label, points(profiles, party, (k) => profiles[name][k]), COLOURS[name] ?? COLOURS.further, { hidden: name === "ene" }));
+    const sets = Object.entries(data.labels).map(([name, label]) => {
+      const like = name.replace("_uncollateralised", "");
+      const style = like === name ? { hidden: name === "ene" } : { borderDash: [2, 3], borderWidth: 1.5, pointRadius: 0 };
+      return line(label, points(profiles, party, (k) => profiles[name][k]), COLOURS[like] ?? COLOURS.further, style);
+    });
     for (const name of ["pfe", "ee"]) {
       if (data.engines[party] === "mc") sets.push(...band(profiles, party, name));
       if (!against) continue;
