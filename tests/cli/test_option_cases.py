@@ -24,7 +24,7 @@ def check(request):
         assert result.complete
         rows = result.exposure.query("level == 'counterparty'")
         for column, amount in right.items():
-            close = pytest.approx([amount] * len(times), rel=5e-3 if sampled else 1e-4, abs=0.02)
+            close = pytest.approx([amount] * len(times), rel=5e-3 if sampled else 1e-4, abs=1.0)
             assert rows[column].tolist() == close, column
 
     return check

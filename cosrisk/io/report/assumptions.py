@@ -35,7 +35,7 @@ def assumptions(
     if plan.book.agreements:
         text = (
             f"Netting sets with an agreement: {len(plan.book.agreements):,}. Their exposure is net "
-            "of the collateral called a margin period earlier. A minimum transfer counts against us."
+            "of collateral called a margin period earlier. A minimum transfer counts against us."
         )
         lines.append(("Collateral", text))
     used = {model.base_currency, *(plan.book.flows.currencies)}
