@@ -61,6 +61,13 @@ def test_parts_of_a_parabola_that_may_dip_between_nodes(centre, radius):
     assert parts[:, 0] == pytest.approx([negative + 1 + centre**2 - radius**2, negative], abs=1e-9)
 
 
+def test_a_broken_line_does_not_ring_at_a_jump():
+    axis, edges = axis_grid(7, 0.125, True), np.linspace(0.5, 0.625, 50, endpoint=False) + 0.00125
+    positive, negative = signed_parts(1.0 * (axis.nodes > edges[:, None]), axis, legendre(5))
+    assert np.abs(negative).max() == 0
+    assert positive.mean() == pytest.approx(ndtr(-edges).mean(), abs=2e-4)
+
+
 @pytest.mark.parametrize("dimension", [0, 1, 2, 3, 40])
 @pytest.mark.parametrize("level", [0, 2, 6])
 def test_rules_give_a_lognormal_mean_within_their_error(dimension, level):

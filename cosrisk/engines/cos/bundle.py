@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from cosrisk.engines.cos.frame import Frame, tail_frame
-from cosrisk.engines.cos.surface import SMOOTH, Surface
+from cosrisk.engines.cos.surface import JUMPS, SMOOTH, Surface
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.numerics.lines import Axis, axis_grid
 from cosrisk.numerics.normal_rules import BALANCED_LEVELS, Rule, normal_rule
@@ -48,7 +48,7 @@ class Bundle:
 
     @property
     def axis(self) -> Axis:
-        return axis_grid(self.reach, self.step)
+        return axis_grid(self.reach, self.step, self.surface.roughness == JUMPS)
 
     @property
     def nodes(self) -> int:
@@ -80,15 +80,22 @@ class Bundle:
         for start in range(self.checks if first.stop else 0):
             values = np.ascontiguousarray(chunk.values[first, start::2])
             half = Chunk(chunk.origins[first], values, chunk.weights[first], chunk.replicate[first])
-            yield start, half, axis_grid(self.reach - start * self.step, 2.0 * self.step)
+            yield (
+                start,
+                half,
+                axis_grid(self.reach - start * self.step, 2.0 * self.step, self.axis.broken),
+            )
 
     @property
     def checks(self) -> int:
-        return 1 if self.surface.step_gain == SMOOTH else 2
+        return 1 if self.surface.roughness == SMOOTH else 2
 
     def step_error(self, changes: Iterable[float]) -> float:
-        """The error at this step, from the changes that doubling the step makes."""
-        return max(map(abs, changes)) / self.surface.step_gain
+        """The error at this step, from the changes that doubling the step makes.
+
+        In the limit a change is 63 times the error on a smooth value, and 3 times on another.
+        """
+        return max(map(abs, changes)) / (16.0 if self.surface.roughness == SMOOTH else 2.0)
 
     def focused(self, tail: "Tail", level: int) -> "Bundle":
         """More lines, in a frame fitted to a sample of the tail among these lines' nodes."""

@@ -21,8 +21,8 @@ class Collateralised:
         return self.value.dimension
 
     @property
-    def step_gain(self) -> float:
-        return min(self.value.step_gain, KINKS)
+    def roughness(self) -> int:
+        return max(self.value.roughness, KINKS, self.earlier.roughness if self.earlier else KINKS)
 
     def _band(self) -> tuple[float, float]:
         """Values between these call for nothing."""

@@ -98,7 +98,9 @@ def _clouds(reading: Reading, shift: FloatArray) -> Iterator[_Cloud]:
         sheet = Sheet(
             origins[used] + shift, bundle.frame.axis, axis.nodes, np.outer(weights[used], density)
         )
-        yield _Cloud(sheet, *stencils(lines, places, axis.nodes.size), mass * weights[used][lines])
+        yield _Cloud(
+            sheet, *stencils(values[used], lines, places, axis.broken), mass * weights[used][lines]
+        )
 
 
 def influences(reading: Reading, scene: Scene) -> list[tuple[Influence, Influence]]:

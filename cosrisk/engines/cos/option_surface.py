@@ -33,14 +33,15 @@ class OptionSurface:
     gated: LognormalSum
     term_gate: IntArray
     gates: int
+    jumps: bool  # a caplet is worth nothing where its gate opens, but a swap is not
 
     @property
     def dimension(self) -> int:
         return self.linear.dimension
 
     @property
-    def step_gain(self) -> float:
-        return JUMPS if self.gates > 1 else KINKS
+    def roughness(self) -> int:
+        return JUMPS if self.jumps else KINKS
 
     def _spans(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> IntArray:
         slopes = self.conditions.slopes @ axis

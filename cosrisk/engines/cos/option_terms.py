@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cosrisk.engines.cos.moment import Moment
 from cosrisk.engines.cos.option_surface import OptionSurface, Table
 from cosrisk.engines.cos.surface import LognormalSum
 from cosrisk.engines.cos.terms import Terms
@@ -100,6 +101,7 @@ class OptionTerms:
     time: float
     tolerance: float
     ridges: list[Ridge] = field(default_factory=list)
+    jumps: bool = False
     _gates: int = 1
     _uppers: list[Terms] = field(default_factory=list)
     _lowers: list[Terms] = field(default_factory=list)
@@ -154,4 +156,13 @@ class OptionTerms:
             gated,
             np.concatenate([none, *self._term_gates]),
             self._gates,
+            self.jumps,
         )
+
+
+def state_ridge(now: Moment, code: int, shape: Shape) -> Ridge:
+    """X f(x), for a value f in the currency itself."""
+    upper, lower = (
+        Terms(now.time, np.array([code]), now[code].fx_level, np.array([b])) for b in (-1.0, 0.0)
+    )
+    return Ridge(upper, lower, shape)

@@ -9,9 +9,7 @@ import numpy as np
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.normal_rules import PILOT_WIDTH, pilot_points
 
-# Doubling the step along a line changes a figure by at least this many times its error. In the
-# limit the ratios are 63, 3 and 1.
-SMOOTH, KINKS, JUMPS = 16.0, 2.0, 1.0
+SMOOTH, KINKS, JUMPS = range(3)
 SAMPLE = 128
 
 
@@ -33,7 +31,7 @@ class Surface(Protocol):
     def dimension(self) -> int: ...
 
     @property
-    def step_gain(self) -> float:
+    def roughness(self) -> int:
         """`SMOOTH`, `KINKS` or `JUMPS`."""
 
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
@@ -52,7 +50,7 @@ class LognormalSum:
 
     weights: FloatArray  # (terms,) c
     loadings: FloatArray  # (terms, dimension) beta
-    step_gain: ClassVar[float] = SMOOTH
+    roughness: ClassVar[int] = SMOOTH
 
     @property
     def dimension(self) -> int:
@@ -112,8 +110,8 @@ class FlooredSum:
     sets: Sequence[Surface]
 
     @property
-    def step_gain(self) -> float:
-        return min(KINKS, *(part.step_gain for part in self.sets))
+    def roughness(self) -> int:
+        return max(KINKS, *(part.roughness for part in self.sets))
 
     @property
     def dimension(self) -> int:
@@ -150,8 +148,8 @@ class Moved:
         return self.inner.dimension
 
     @property
-    def step_gain(self) -> float:
-        return self.inner.step_gain
+    def roughness(self) -> int:
+        return self.inner.roughness
 
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
         return self.sign * self.inner.on_lines(origins + self.shift, axis, grid)

@@ -11,12 +11,12 @@ from cosrisk.engines.cos.option_terms import NO_WIDTH, OptionTerms, Steps
 from cosrisk.engines.cos.terms import Terms
 from cosrisk.market.market import SAME_TIME
 from cosrisk.models.gaussian import GaussianLaw, Observations
-from cosrisk.models.hull_white import bond_loading, moments
-from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.models.hull_white import moments
+from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
 from cosrisk.numerics.chebyshev import project, project_stages
 from cosrisk.products.flows import Coupons, Flows, Payments
 from cosrisk.products.options import Swaption
-from cosrisk.products.present_value import forward_amounts
+from cosrisk.valuation.rollback import swap_at_exercise
 
 ACCURACY = 1e-5  # of the tolerance, as for linear flows
 _SCAN = np.linspace(-16.0, 16.0, 65)
@@ -82,7 +82,7 @@ class EuropeanSwaptions:
         terms = np.hstack([(c, -bonds.loading, k, s) for c, k, s in rows]).T
         return Steps(terms[terms[:, 0] != 0.0])
 
-    def _add_swaps(self, chosen: np.ndarray, code: int, now: Moment, into: OptionTerms) -> None:
+    def _add_swaps(self, chosen: BoolArray, code: int, now: Moment, into: OptionTerms) -> None:
         tables = (
             self._payments.take(chosen[self._payments.trade]),
             self._coupons.take(chosen[self._coupons.trade]),
@@ -92,7 +92,7 @@ class EuropeanSwaptions:
             [table.trade[part.rows] for table, part in zip(tables, parts, strict=True)]
         )
         terms = Terms.join(now.time, [part.terms for part in parts])
-        owner, terms = _compressed(owner, terms, now, code, ACCURACY * into.tolerance)
+        owner, terms = compressed(owner, terms, now, code, into.tolerance)
         live, place = np.unique(owner, return_inverse=True)
         gates = into.new_gates(live.size)
         into.add_gated(gates[place], replace(terms, weight=terms.weight * self._position[owner]))
@@ -116,10 +116,11 @@ def require_states(
     history = Observations(rows, np.full(rows.size, now[code].driver), times, ones, 0.0 * ones)
     upper = replace(lower, weight=ones, paths=rows, history=history, compensated=ones < 0.0)
     into.require(gates, upper, lower, sides)
+    into.jumps |= bool(gates.size)
 
 
-def _compressed(
-    owner: IntArray, terms: Terms, now: Moment, code: int, accuracy: float
+def compressed(
+    owner: IntArray, terms: Terms, now: Moment, code: int, tolerance: float
 ) -> tuple[IntArray, Terms]:
     """Each owner's plain terms on a few nodes of its own, and the others as they are."""
     plain = np.setdiff1d(np.arange(len(terms)), terms.paths)
@@ -129,7 +130,7 @@ def _compressed(
     rates = np.full(bounds.size - 1, now[code].variation(terms.loading.max(initial=0.0))[0])
     means = terms.weight[plain] * np.exp(0.5 * variance * terms.loading[plain] ** 2)
     stage, nodes, means = project_stages(
-        bounds, terms.loading[plain], means, rates, _NOTHING, _NOTHING, accuracy
+        bounds, terms.loading[plain], means, rates, _NOTHING, _NOTHING, ACCURACY * tolerance
     )
     bonds = Terms(
         now.time, np.full(stage.size, code), means * np.exp(-0.5 * variance * nodes**2), nodes
@@ -142,16 +143,8 @@ def _compressed(
 def _regions(swaption: Swaption, law: GaussianLaw, names: Flows) -> list[Region]:
     """Where the swap is worth more than nothing at expiry. For a plain swap, on one half-line."""
     name, expiry = names.currencies[swaption.currency], swaption.exercises[0]
-    rate, curve = law.model.rates[name], law.market.curves[name]
-    payments, coupons = swaption.underlying(0)
-    pay, end, start = bond_loading(
-        rate.mean_reversion, np.array([coupons.pay, coupons.end, coupons.start]) - expiry
-    )
-    loadings = np.concatenate(
-        (bond_loading(rate.mean_reversion, payments.pay - expiry), pay - end + start)
-    )
-    amounts = np.concatenate((payments.amount, forward_amounts(coupons, law.market, names.curves)))
-    values = amounts * curve.discount(np.concatenate((payments.pay, coupons.pay)))
+    rate = law.model.rates[name]
+    loadings, values = swap_at_exercise(swaption, 0, law.market, law.model, names)
     xx, xi, _ = map(float, moments(rate, expiry))
     spread = max(np.sqrt(xx), 1e-9)
     loadings, values = project(

@@ -1,0 +1,131 @@
+"""A Bermudan swaption under Hull-White, by backward induction on a grid in x.
+
+Between exercise dates the value is P(t, e) times a normal integral under the forward measure of the
+next date e. The integral is split at the exercise boundary, so that each part is smooth.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosrisk.market.market import SAME_TIME, Market
+from cosrisk.models.hull_white import bond_loading, moments
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.numerics.lines import legendre
+from cosrisk.numerics.tables import read
+from cosrisk.products.flows import Flows
+from cosrisk.products.options import Swaption
+from cosrisk.products.present_value import forward_amounts
+from cosrisk.valuation.rate_options import state_deviation
+
+REACH = 14.0  # of a grid, in standard deviations of x; boundaries are sought over half of it
+STEP_REACH = 8.5  # of one step's integral
+POINTS_PER_DEVIATION = 10  # of the step that follows
+MOST_POINTS = 4001
+NEVER = 50.0  # a boundary that x does not reach
+
+
+class Decision(NamedTuple):
+    """At one exercise date. The holder exercises where `side` (x - `boundary`) > 0."""
+
+    grid: FloatArray
+    swap: FloatArray
+    waiting: FloatArray
+    boundary: float
+    side: float
+
+
+def swap_at_exercise(
+    swaption: Swaption, k: int, market: Market, model: Model, names: Flows
+) -> tuple[FloatArray, FloatArray]:
+    """Each flow's loading B at the k-th exercise date, and its value today in its own currency."""
+    name, time = names.currencies[swaption.currency], swaption.exercises[k]
+    payments, coupons = swaption.underlying(k)
+    a = model.rates[name].mean_reversion
+    pay, end, start = bond_loading(a, np.array([coupons.pay, coupons.end, coupons.start]) - time)
+    loadings = np.concatenate((bond_loading(a, payments.pay - time), pay - end + start))
+    amounts = np.concatenate((payments.amount, forward_amounts(coupons, market, names.curves)))
+    return loadings, amounts * market.curves[name].discount(
+        np.concatenate((payments.pay, coupons.pay))
+    )
+
+
+class Rollback:
+    """Values are the holder's, in the swaption's own currency."""
+
+    def __init__(self, swaption: Swaption, market: Market, model: Model, names: Flows) -> None:
+        name = names.currencies[swaption.currency]
+        self._rate, self._curve, self._times = (
+            model.rates[name],
+            market.curves[name],
+            swaption.exercises,
+        )
+        self.decisions: dict[int, Decision] = {}
+        for k in reversed(range(self._times.size)):
+            time = float(self._times[k])
+            xx, xi, _ = map(float, moments(self._rate, time))
+            spread = max(xx**0.5, 1e-9)
+            smooth = min(self.deviation_ahead(time), spread) if k + 1 < self._times.size else spread
+            points = min(
+                int(2 * REACH * POINTS_PER_DEVIATION * spread / max(smooth, 1e-9)), MOST_POINTS
+            )
+            grid = np.linspace(-REACH * spread, REACH * spread, points)
+            b, values = swap_at_exercise(swaption, k, market, model, names)
+            swap = (
+                np.exp(-np.outer(grid + xi, b) - 0.5 * xx * b**2)
+                @ values
+                / self._curve.discount(time)
+            )
+            waiting = self.value(time, grid)
+            self.decisions[k] = Decision(grid, swap, waiting, *_boundary(grid, swap - waiting))
+
+    def dates_past(self, t: float) -> int:
+        return int(self._times.searchsorted(t + SAME_TIME, side="right"))
+
+    def deviation_ahead(self, t: float) -> float:
+        """Of x at the next exercise date, given x(t)."""
+        return state_deviation(self._rate, float(self._times[self.dates_past(t)]), t)
+
+    def value(self, t: float, x: FloatArray) -> FloatArray:
+        """At t, if it has not been exercised by then."""
+        if (k := self.dates_past(t)) == self._times.size:
+            return np.zeros_like(x)
+        a, time, decision = self._rate.mean_reversion, float(self._times[k]), self.decisions[k]
+        (xx, _), (xi, xi_then), _ = moments(self._rate, [t, time])
+        decay, b = np.exp(-a * (time - t)), bond_loading(a, time - t)
+        mean = decay * (x + xi + b * xx) - xi_then
+        deviation = max(self.deviation_ahead(t), 1e-12)
+        cut = np.clip(
+            decision.side * (decision.boundary - mean) / deviation, -STEP_REACH, STEP_REACH
+        )
+
+        nodes, weights = legendre(40)
+        total, first, step = np.zeros_like(x), decision.grid[0], decision.grid[1] - decision.grid[0]
+        for table, end in ((decision.swap, STEP_REACH), (decision.waiting, -STEP_REACH)):
+            z = cut[:, None] + np.outer(end - cut, nodes)
+            states = mean[:, None] + decision.side * deviation * z
+            values = read(table, (states.ravel() - first) / step).reshape(z.shape)
+            total += np.abs(end - cut) * ((values * np.exp(-0.5 * z**2)) @ weights)
+        bond = (
+            self._curve.discount(time)
+            / self._curve.discount(t)
+            * np.exp(-b * (x + xi) - 0.5 * b**2 * xx)
+        )
+        return np.asarray(bond * total / np.sqrt(2.0 * np.pi))
+
+
+def _boundary(grid: FloatArray, gain: FloatArray) -> tuple[float, float]:
+    """Where the gain from exercising changes sign, and the side on which it is positive."""
+    inner = np.flatnonzero(np.abs(grid) <= 0.5 * grid[-1])
+    exercised = gain[inner] > 1e-9 * np.abs(gain[inner]).max() + 1e-300  # a tie is no reason
+    changes = inner[np.flatnonzero(exercised[:-1] != exercised[1:])]
+    if changes.size > 1:
+        raise ArithmeticError(
+            "a Bermudan swaption is exercised on separate ranges of rates: use --engine mc"
+        )
+    if not changes.size:
+        return -NEVER if exercised[0] else NEVER, 1.0
+    places = changes[0] + np.linspace(0.0, 1.0, 2001)  # a miss costs only its square
+    root = places[np.abs(read(gain, places)).argmin()]
+    return float(grid[0] + root * (grid[1] - grid[0])), 1.0 if exercised[-1] else -1.0
