@@ -38,7 +38,7 @@ class ClusterPool:
             raise refuse("--scheduler", "Dask is not installed", remedy) from None
         self._dask, self._address, self._sent = distributed, address, 0
         try:
-            self._client = distributed.Client(address, set_as_default=False)
+            self._client = distributed.Client(address)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise self._broken(f"it cannot be reached ({error})") from None
         self._check_workers()
