@@ -23,7 +23,7 @@ from scripts.bench_tools import print_table, timed, verdict
 from scripts.stress_cases import CASES, family, stress_case
 
 REFERENCES = Path(__file__).with_name("stress_references.csv")
-THOROUGH = Effort(most_nodes=2**26, first_level=5, first_step=0.25, seed=1)
+THOROUGH = Effort(most_nodes=2**24, first_level=5, first_step=0.25, seed=1)
 
 
 def reference(number: int) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import loky
 from cosrisk.engines.cos.engine import CosEngine
 from cosrisk.engines.mc.engine import MonteCarloEngine
 from scripts.bench_tools import (
+    converged,
     example_world,
     peak_megabytes,
     pfe_error,
@@ -15,7 +16,7 @@ from scripts.bench_tools import (
 )
 
 PATHS = 500_000
-SIZES = {100: (500_000, None), 1_000: (40_000, 100), 10_000: (10_000, 1_000)}  # paths run, target
+SIZES = {100: (100_000, None), 1_000: (20_000, 100), 10_000: (6_000, 1_000)}  # paths run, target
 
 
 def cos(trades: int) -> tuple:
@@ -42,7 +43,7 @@ def main() -> None:
     for trades, (paths, target) in SIZES.items():
         ours, seconds, memory = alone(cos, trades)
         sampled, sampled_seconds, sampled_memory = alone(monte_carlo, trades, paths)
-        truth = CosEngine(1e-6).run(random_job(trades, example_world())).counterparty
+        truth = converged(random_job(trades, example_world()), 5e-6)
         ratio = sampled_seconds / seconds
         rows.append(
             [

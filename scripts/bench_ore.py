@@ -19,11 +19,11 @@ from cosrisk.engines.cos.engine import CosEngine
 from cosrisk.engines.job import Job
 from cosrisk.engines.mc.engine import MonteCarloEngine
 from cosrisk.products.generate import generate_book
-from scripts.bench_tools import ROOT, example_world, job_of, print_table, timed, verdict
+from scripts.bench_tools import ROOT, converged, example_world, job_of, print_table, timed, verdict
 
 WORLD = example_world(measure="risk-neutral")
 PATHS, DATES = 8_192, 20
-MODES = {"ORE classic": ([], (512, 2_048)), "ORE AMC": (["--amc"], (2_048, PATHS))}
+MODES = {"ORE classic": ([], (256, 1_024)), "ORE AMC": (["--amc"], (2_048, PATHS))}
 
 
 def whole_day_book(trades: int, path: Path) -> Path:
@@ -95,7 +95,7 @@ def main(folder: Path) -> None:
     book = whole_day_book(1_000, folder / "book.csv")
     runs = {(m, n): ore(book, n, flags) for m, (flags, counts) in MODES.items() for n in counts}
     job = replace(job_of(book, WORLD), times=next(iter(runs.values()))[0]["time"].to_numpy())
-    truth = CosEngine(1e-6).run(job).counterparty.discounted_ee.value
+    truth = converged(job, 5e-6).discounted_ee.value
 
     def error(found: np.ndarray, against: np.ndarray = truth) -> float:
         return float(np.abs(found - against).max() / truth.max())

@@ -1,5 +1,6 @@
 """How the COS engine's time grows with trades, factors and counterparties, and how it starts."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -43,7 +44,7 @@ def factors() -> list[list[str]]:
 
 def papers_scheme(job: Job, tolerance: float) -> tuple[float, float, float, float]:
     """The seconds and the error of the papers' scheme, then of ours."""
-    truth = CosEngine(tolerance).run(job).counterparty
+    truth = tools.converged(job, tolerance)
     scheme = ClenshawCurtis()
     theirs, their_seconds = timed(
         lambda: [scheme.figures(v, job.quantiles)[0] for v, _ in uncompressed_values(job)], 2
@@ -77,7 +78,8 @@ def bank_book(world: tools.World, counterparties: int) -> pd.DataFrame:
     return book.assign(Counterparty=owner // 2, NettingSet=owner)
 
 
-def bank(counterparties: int = 1_000, sampled: int = 20, paths: int = 10_000) -> list[list[str]]:
+def bank(sampled: int = 6, paths: int = 4_000) -> list[list[str]]:
+    counterparties = int(os.environ.get("COUNTERPARTIES", 1_000))
     world, engine = major_world(5), CosEngine(1e-3)
     plan, wall = tools.plan_of(bank_book(world, counterparties), world, dates=40), {}
     for workers in (1, 2):

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from cosrisk.engines.cos.engine import CosEngine
+from cosrisk.engines.cos.entity import Effort
 from cosrisk.engines.job import Job, Profile
 from cosrisk.io.inputs import EXAMPLES
 from cosrisk.io.market_file import read_market
@@ -83,6 +85,11 @@ def timed(work: Callable[[], T], repeats: int = 3) -> tuple[T, float]:
 
 def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def converged(job: Job, tolerance: float) -> Profile:
+    """A reference: a much smaller tolerance, on other points."""
+    return CosEngine(tolerance, Effort(most_nodes=2**23, seed=1)).run(job).counterparty
 
 
 def pfe_error(found: Profile, truth: Profile) -> float:

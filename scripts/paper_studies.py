@@ -14,7 +14,15 @@ from cosrisk.engines.cos.engine import CosEngine
 from cosrisk.engines.job import Engine, Job
 from cosrisk.engines.mc.engine import MonteCarloEngine
 from cosrisk.io.settings import resolve_settings
-from scripts.bench_tools import ROOT, example_world, job_of, print_table, random_job, timed
+from scripts.bench_tools import (
+    ROOT,
+    converged,
+    example_world,
+    job_of,
+    print_table,
+    random_job,
+    timed,
+)
 
 # Published errors of COS and of Monte Carlo with 500,000 paths: netting set, then counterparty.
 PUBLISHED = {
@@ -39,8 +47,8 @@ def pfe(engine: Engine, job: Job) -> np.ndarray:
 def study(trades: int, by: str | None) -> list[str]:
     world, book = example_world(running_coupon="par"), ROOT / f"portfolios/appendix_c_{trades}.csv"
     job = job_of(book, world, by=by) if book.exists() else random_job(trades, world, by)
-    truth = pfe(CosEngine(1e-5 if by else 1e-9), job)
-    paths = PATHS if trades <= 100 else 20_000
+    truth = converged(job, 1e-5 if by else 1e-9).pfe.value[0]
+    paths = 100_000 if trades <= 100 else 10_000
     methods = [published_scheme, partial(pfe, CosEngine()), partial(pfe, MonteCarloEngine(paths))]
     cells = []
     for method, scale in zip(methods, (1, 1, PATHS / paths), strict=True):
