@@ -1,6 +1,7 @@
 """Collateral agreements, from YAML or from a table. docs/collateral.md describes both."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -10,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict
 
-from cosrisk.errors import InputError, Problem
+from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io import yaml_values as values
 from cosrisk.io.read_options import ReadOptions
 from cosrisk.io.table import Layout, key, read_table
@@ -112,7 +113,9 @@ def read_netting(path: Path, options: ReadOptions) -> list[Entry]:
         return list(_from_table(path, ReadOptions(decimal_mark=options.decimal_mark)))
     content, file = read_yaml(path, _Netting)
     return [
-        Entry(name, file.place("netting_sets", name), held.csa and _agreement(dict(held.csa)))
+        Entry(
+            name, file.place("netting_sets", name), _agreement(dict(held.csa)) if held.csa else None
+        )
         for name, held in content.netting_sets.items()
     ]
 
@@ -121,6 +124,8 @@ def _from_table(path: Path, options: ReadOptions) -> Iterator[Entry]:
     optional = tuple(name for name in _READERS if name not in _REQUIRED)
     layout = Layout(("netting_set", *_REQUIRED), (*optional, "counterparty", "comment"))
     table = read_table(path, layout, options)
+    if not len(table):
+        raise refuse(table.source.place, "there are no netting sets", "Add rows below the header")
     cells = Cells(table, options, tuple(_READERS))
     names = cells.texts("netting_set")
     margined = np.any([~table[name].blank for name in _READERS], axis=0)
@@ -144,7 +149,7 @@ def _from_table(path: Path, options: ReadOptions) -> Iterator[Entry]:
 
 
 def _folded(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
 
 
 def with_agreements(book: Book, entries: list[Entry]) -> Book:

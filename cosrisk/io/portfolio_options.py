@@ -62,6 +62,14 @@ def read_option_terms(cells: Cells, product: IntArray, dated: BoolArray, today: 
     }
 
 
+def _is_one_date(text: str) -> bool:
+    """One date may hold spaces: 3 Apr 2027."""
+    try:
+        return parse_date(text, None) is not None
+    except BadCell:  # it has a date's form, but is ambiguous or wrong: reading it will tell
+        return True
+
+
 class _Times:
     """Reads model years, from dates if there is a `today`, and from year fractions if not."""
 
@@ -78,7 +86,7 @@ class _Times:
         raise BadCell(cause, "Use dates for both, or years for both")
 
     def several(self, cell: Cell) -> tuple[float, ...]:
-        if not isinstance(cell, str) or parse_date(cell, "dmy" if " " in cell else None):
+        if not isinstance(cell, str) or _is_one_date(cell):
             return (self.one(cell),)
         parts = re.split("[;|]" if re.search("[;|]", cell) else r",?\s+", cell)
         if times := tuple(self.one(part.strip()) for part in parts if part.strip()):

@@ -20,7 +20,7 @@ def black(
     with np.errstate(divide="ignore", invalid="ignore"):  # where the deviation is 0
         d1 = np.log(f / k) / s + s / 2
     value = w * (f * ndtr(w * d1) - k * ndtr(w * (d1 - s)))
-    return np.where(s == 0, np.maximum(w * (f - k), 0.0), value)
+    return np.asarray(np.where(s == 0, np.maximum(w * (f - k), 0.0), value))
 
 
 def bachelier(forward: ArrayLike, strike: ArrayLike, deviation: float, side: int = 1) -> FloatArray:

@@ -106,6 +106,12 @@ def test_a_bermudan_lists_what_each_exercise_takes(read):
     assert [len(option.underlying(k)[1]) for k in range(3)] == [10, 6, 2]
 
 
+@pytest.mark.parametrize("typed", ["10/03/2028", "10 Mar 2028", "20280310"])
+def test_an_exercise_date_is_read_as_the_other_dates_are(read, typed):
+    (option,) = read(swap(f"long,,{typed},cash,", "16/03/2028", "16/03/2030"))[0].options.swaptions
+    assert option.exercises.tolist() == [(date(2028, 3, 10) - date(2026, 6, 30)).days / 365]
+
+
 def test_a_past_exercise_leaves_the_swap_nothing_or_the_later_dates(read):
     dates, past = ("2026-03-16", "2031-03-16"), "2026-03-12"
     sold = read(swap("", *dates, side=-1, product="IRS"))[1]

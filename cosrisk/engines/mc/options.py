@@ -120,8 +120,8 @@ def _exchange(
 ) -> Iterator[Contingent]:
     """weight side (F N(side d1) - K N(side d2)), where F is `one` and K is `other`."""
     ratio: list[Reading] = []  # the readings of log(F / K), with like ones joined
-    for sign, reading in [(side, r) for r in one[1]] + [(-side, r) for r in other[1]]:
-        loading = sign * reading.loading
+    for signs, reading in [(side, r) for r in one[1]] + [(-side, r) for r in other[1]]:
+        loading = signs * reading.loading
         for k, held in enumerate(ratio):
             alike = (held.kind, held.currency) == (reading.kind, reading.currency)
             if alike and np.all(held.stop == reading.stop):

@@ -154,7 +154,8 @@ def _gates(values: FloatArray, b: FloatArray, variance: float) -> list[tuple[flo
     # The real-world measure may carry x far from where the pricing measure has it.
     reach = _REACH * np.sqrt(variance) + np.abs(b).max() * variance
     grid = np.concatenate(([-1.0 - reach], np.linspace(-reach, reach, 65), [1.0 + reach]))
-    taken, gates = worth_taking(grid), []
+    taken = worth_taking(grid)
+    gates: list[tuple[float, float, float]] = []
     for k in np.flatnonzero(taken[:-1] != taken[1:]).tolist():
         low, high = grid[k : k + 2]
         for _ in range(9):  # each round gains 1.5 digits
