@@ -4,12 +4,12 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from cosrisk.errors import Problem, refuse
+from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io.read_options import ReadOptions
 from cosrisk.io.table import Layout, Table, key, read_table
 from cosrisk.io.table_cells import Cells
@@ -30,6 +30,7 @@ LAYOUT = Layout(
 )
 _RANGE = re.compile(r"(0|[\d.]+ ?[dwmy]) ?(?:-|\u2013|to) ?([\d.]+ ?[dwmy])", re.IGNORECASE)
 _ONWARD = re.compile(r"(?:>|after) ?(.+)|(.+?) ?\+")
+_BOOK_ONLY = re.compile(", or map a header .*|(?<=Choose one) with --sheet")
 _BANDLIKE = re.compile("tenor|band|bucket|horizon|maturity|term|until|from|ccy|curr")
 
 Edge = tuple[float, str]  # a time, and how it was written
@@ -46,7 +47,12 @@ class LimitFile:
 def read_limits(path: Path, market: Market, book: ReadOptions, names: Iterable[str]) -> LimitFile:
     """Raises an InputError if a bad row cannot be tied to a counterparty."""
     options = ReadOptions(date_order=book.date_order, decimal_mark=book.decimal_mark)
-    table = read_table(path, LAYOUT, options)
+    try:
+        table = read_table(path, LAYOUT, options)
+    except InputError as error:  # `columns` and `sheet` are the portfolio's settings alone
+        raise InputError(
+            replace(p, remedy=_BOOK_ONLY.sub("", p.remedy)) for p in error.problems
+        ) from None
     _check_shape(table)
     cells = Cells(table, options, ("Limit", "From", "To"))
     reader, known = _Reader(cells, market), {name_key(name): name for name in names}
