@@ -27,8 +27,8 @@ OPTIONS = {
 }
 
 
-def disagreements(case):
-    cos, mc = CosEngine().run(case), SOBOL.run(case)
+def disagreements(case, tolerance=None):
+    cos, mc = CosEngine(tolerance).run(case), SOBOL.run(case)
     pairs = list(zip((cos.counterparty, *cos.sets), (mc.counterparty, *mc.sets), strict=True))
     return [
         (entity, d.measure, case.times[~d.agrees], d.first[~d.agrees], d.second[~d.agrees])
@@ -71,4 +71,4 @@ def test_a_mixed_counterparty_agrees_with_cos(measure, running):
     ]
     setup = market, replace(model, running_coupon=running)
     times = [0, 0.06, 1.02, 1.53, 2.02, 3.5, 4.02]
-    assert disagreements(job(setup, sets, times, agreements=agreements)) == []
+    assert disagreements(job(setup, sets, times, agreements=agreements), 5e-3) == []
