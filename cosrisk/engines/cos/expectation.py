@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosrisk.engines.cos.bundle import Bundle, refine
+from cosrisk.engines.cos.bundle import Bundle, Tail, refine
 from cosrisk.numerics.lines import legendre, signed_parts
+
+COMMON = 0.3
 
 
 class PositivePart(NamedTuple):
@@ -13,17 +15,24 @@ class PositivePart(NamedTuple):
     line_error: float
     step_error: float
     lean: float  # 0 if it was found from the positive part, 1 if from the negative
+    negative: float  # the mean of the negative part, roughly
 
 
 def positive_part(
     bundle: Bundle, mean: float | None, allowed: float, most_nodes: int
 ) -> tuple[PositivePart, Bundle]:
     """E[max(V, 0)], helped by the exact E[V] where that is known."""
+
+    def tail(found: PositivePart) -> Tail:
+        if mean is None and found.value > COMMON * found.negative:
+            return np.zeros_like  # it is no tail, and uneven weights would only add noise
+        return lambda values: np.maximum(-values if found.lean > 0.5 else values, 0.0)
+
     return refine(
         bundle,
         lambda lines, _: measure_positive_part(lines, mean),
         lambda _: allowed,
-        lambda found: lambda v: np.maximum(-v if found.lean > 0.5 else v, 0.0),
+        tail,
         most_nodes,
     )
 
@@ -58,4 +67,4 @@ def measure_positive_part(
     estimates = mix @ sums + lean * mean
     value = max(float(rule.blend(estimates)), mean, 0.0)  # bounds that the true EE obeys
     step_error = bundle.step_error(((coarse - sums[:, 0]) @ mix).tolist())
-    return PositivePart(value, rule.error(estimates), step_error, lean)
+    return PositivePart(value, rule.error(estimates), step_error, lean, float(rule.blend(sums[1])))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from cosrisk.engines.cos.surface import JUMPS, KINKS, Affine, LognormalSum
 from cosrisk.numerics.arrays import FloatArray, IntArray
@@ -62,7 +63,9 @@ class OptionSurface:
         values, gradients = self.linear.at(points)
         is_open = self._spans(points, np.zeros(self.dimension), np.zeros(1))[:, :, 1]
         terms = self.gated.weights * np.exp(points @ self.gated.loadings.T)
-        jumps = terms @ (self.term_gate[:, None] == self.condition_gate)
+        jumps = np.zeros((self.gates, len(points)))
+        np.add.at(jumps, self.term_gate, terms.T)
+        jumps = jumps[self.condition_gate].T
         terms *= is_open[:, self.term_gate]
 
         scales = self.scales.weights * np.exp(points @ self.scales.loadings.T)
@@ -82,6 +85,30 @@ class OptionSurface:
         gradients += slopes @ self.arguments.slopes
         gradients += (0.4 * jumps * nearness / width) @ self.conditions.slopes
         return values + terms.sum(axis=1) + ridges.sum(axis=1), gradients
+
+    def mean(self, shift: FloatArray) -> float | None:
+        """E[V(z + shift)], unless a gate has several conditions or a ridge has a gate."""
+        if np.bincount(self.condition_gate).max(initial=0) > 1 or self.ridge_gate.any():
+            return None
+        # Under a term's own measure, z has the further mean beta.
+        offsets, slopes = np.full(self.gates, np.inf), np.zeros((self.gates, self.dimension))
+        offsets[self.condition_gate] = self.conditions(shift)
+        slopes[self.condition_gate] = self.conditions.slopes
+        own = slopes[self.term_gate]
+        lead = offsets[self.term_gate] + np.einsum("jd,jd->j", own, self.gated.loadings)
+        chance = ndtr(lead / (np.linalg.norm(own, axis=1) + 1e-100))
+        total = self.linear.shifted(shift).mean() + self.gated.shifted(shift).term_means() @ chance
+
+        centres = self.arguments(shift) + (self.arguments.slopes * self.scales.loadings).sum(axis=1)
+        spreads = np.linalg.norm(self.arguments.slopes, axis=1)
+        sizes = self.scales.shifted(shift).term_means()
+        for (first, step, table), centre, spread, size in zip(
+            self.tables, centres, spreads, sizes, strict=True
+        ):
+            z = np.linspace(-8.0, 8.0, 2 * table.size)
+            values = read(table, (centre + spread * z - first) / step)
+            total += size * np.average(values, weights=np.exp(-0.5 * z**2))
+        return float(total)
 
     def growth(self, axis: FloatArray) -> float:
         upper = np.abs((self.scales.loadings + self.arguments.slopes) @ axis).max(initial=0.0)

@@ -7,10 +7,11 @@ import numpy as np
 
 from cosrisk.engines.cos.collateral import Collateralised
 from cosrisk.engines.cos.entity import KINKED_LEVEL, Entity
+from cosrisk.engines.cos.option_surface import OptionSurface
 from cosrisk.engines.cos.position import joint_surfaces
 from cosrisk.engines.cos.reduction import REDUCTION_SHARE, reduced
 from cosrisk.engines.cos.set_values import SetValues
-from cosrisk.engines.cos.surface import Moved, Surface, sampled_moments
+from cosrisk.engines.cos.surface import LognormalSum, Moved, Surface, sampled_moments, values_at
 from cosrisk.engines.job import Estimate, Job, Profile
 from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.numerics.arrays import FloatArray
@@ -84,41 +85,47 @@ class SetProfile:
         return found
 
     def _with_kinks(self, k: int, most_ee_error: float, discount: float) -> Figures:
-        """With options or collateral no mean is known, so each part is integrated on its own."""
+        """Where no exact mean is known, EE and ENE are each integrated on their own."""
         entity, ((value, net), shift) = self.entity, self._kinked[k]
         known = self.known_error(k) + entity.rounding(self.deviation[k])
         bundle = entity.bundle(net, self.deviation[k], KINKED_LEVEL)
         found = {"pfe": entity.pfe(bundle, self.mean[k], self._job.quantiles, known)}
         allowed = min(entity.allowed(), most_ee_error)
 
-        def mean_part(surface: Surface, allowed: float) -> FloatArray:
+        def mean_part(surface: Surface, mean: float | None, allowed: float) -> FloatArray:
             if bundle is None:
-                certain = float(surface.at(np.zeros((1, surface.dimension)))[0][0])
+                certain = float(values_at(surface, np.zeros((1, surface.dimension)))[0])
                 return np.array([max(certain, 0.0), known])
-            return entity.ee(
-                replace(bundle, surface=surface, level=entity.effort.first_level),
-                None,
-                allowed,
-                known,
-            )
+            lines = replace(bundle, surface=surface, level=entity.effort.first_level)
+            return entity.ee(lines, mean, allowed, known)
 
         mirror = replace(net, mirrored=True) if isinstance(net, Collateralised) else net
-        for name, surface, sign in (("ee", net, 1.0), ("ene", mirror, -1.0)):
-            found[name] = mean_part(Moved(surface, 0.0 * shift, sign), allowed)
-            if self._law.risk_neutral:
-                forward = mean_part(Moved(surface, shift, sign), allowed / discount)
-                found[f"discounted_{name}"] = discount * forward
+        measures = [("", 0.0 * shift, 1.0), ("discounted_", shift, discount)]
+        for prefix, moved, factor in measures[: 1 + self._law.risk_neutral]:
+            mean = _exact_mean(net, moved)
+            ee = mean_part(Moved(net, moved, 1.0), mean, allowed / factor)
+            if mean is None:
+                ene = mean_part(Moved(mirror, moved, -1.0), None, allowed / factor)
+            else:
+                ene = ee - [mean, 0.0]
+            found[prefix + "ee"], found[prefix + "ene"] = factor * ee, factor * ene
         found["expected_value"] = self._expected_value(k, value, found)
         return found
 
     def _expected_value(self, k: int, value: Surface, found: Figures) -> FloatArray:
         position, entity = self._values.positions[k], self.entity
+        if isinstance(value, LognormalSum):
+            return np.array(
+                [
+                    self._values.mean[k],
+                    self._values.grouping_error[k] + entity.rounding(self.deviation[k]),
+                ]
+            )
+        mean, deviation = sampled_moments(value)
+        if (exact := _exact_mean(value, np.zeros(value.dimension))) is not None:
+            return np.array([exact, self.known_error(k) + entity.rounding(deviation)])
         if position.agreement is None:
             return np.asarray(found["ee"] + found["ene"] * [-1.0, 1.0])
-        if len(position.value.parts) == 1:
-            error = self._values.grouping_error[k] + entity.rounding(self.deviation[k])
-            return np.array([self._values.mean[k], error])
-        mean, deviation = sampled_moments(value)
         if (bundle := entity.bundle(value, deviation)) is None:
             return np.array([mean, entity.rounding(deviation)])
         allowed = entity.tolerance * deviation
@@ -127,3 +134,7 @@ class SetProfile:
         )
         up, down = (entity.ee(part, None, allowed, TABLE_SHARE * allowed) for part in parts)
         return np.asarray(up + down * [-1.0, 1.0])
+
+
+def _exact_mean(value: Surface, shift: FloatArray) -> float | None:
+    return value.mean(shift) if isinstance(value, OptionSurface) else None
