@@ -16,6 +16,7 @@ from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.numerics.arrays import FloatArray
 
 LINEAR_TOLERANCE, KINKED_TOLERANCE = 1e-4, 1e-3
+MOST_EXACT_TERMS = 1500  # the exact deviation costs the square of their number
 
 
 def default_tolerance(sets: Sequence[NettingSet]) -> float:
@@ -89,7 +90,9 @@ def _joint_pfe(
         known = float(np.linalg.norm([sets[n].known_error(k) for n in live]))
         parts: Sequence[Surface] = [s.net for s in surfaces]
         if all(position.is_linear for position in positions):
-            deviation[k] = LognormalSum.total(built.values).deviation()
+            total = LognormalSum.total(built.values)
+            few = total.weights.size <= MOST_EXACT_TERMS
+            deviation[k] = total.deviation() if few else sampled_moments(total)[1]
             budget = REDUCTION_SHARE * entity.allowed(deviation[k])
             parts, lost = reduced(built.values, spreads.mean(), budget)
             known += lost

@@ -127,9 +127,16 @@ class FlooredSum:
         return np.where(largest > 0.0, total, largest)
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        values, gradients = map(np.array, zip(*(s.at(points) for s in self.sets), strict=True))
-        counted = (values > 0.0) | (values == values.max(axis=0))
-        return (values * counted).sum(axis=0), np.einsum("sp,spd->pd", counted, gradients)
+        total, slopes = np.zeros(len(points)), np.zeros(points.shape)
+        largest, its_slopes = np.full(len(points), -np.inf), np.zeros(points.shape)
+        for part in self.sets:  # one at a time: unnetted trades may make thousands of sets
+            values, gradients = part.at(points)
+            exposed, leads = values > 0.0, (values > largest) & (values <= 0.0)
+            total += exposed * values
+            slopes += exposed[:, None] * gradients
+            largest, its_slopes[leads] = np.maximum(largest, values), gradients[leads]
+        none = largest <= 0.0
+        return np.where(none, largest, total), np.where(none[:, None], its_slopes, slopes)
 
     def growth(self, axis: FloatArray) -> float:
         return max(part.growth(axis) for part in self.sets)
