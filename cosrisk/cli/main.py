@@ -1,5 +1,7 @@
 """The `cosrisk` command. Commands import their heavy parts only when they run."""
 
+import atexit
+import gc
 import io
 import sys
 import traceback
@@ -49,6 +51,10 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Most objects here come from imports and live to the end. Sweeping them over and over, and once
+    # more at exit, would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not break an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
