@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from cosrisk import __version__
-from cosrisk.cli import audit, calibrate, converge, exposure, nightly, reconcile, starters
+from cosrisk.cli import audit, bermudan, calibrate, converge, exposure, nightly, reconcile, starters
 from cosrisk.cli.terminal import say
 from cosrisk.errors import ExitCode, InputError
 
@@ -30,6 +30,7 @@ app.command()(audit.replay)
 app.command()(audit.diff)
 app.command()(reconcile.validate)
 app.command()(reconcile.cashflows)
+app.command()(bermudan.bermudan)
 app.command()(calibrate.calibrate)
 app.command()(starters.init)
 app.command()(starters.generate)

@@ -19,7 +19,6 @@ EXAMPLE_NOTE = (
     "No --market and --model were given, so this run uses the packaged EXAMPLE market and model "
     "(Mast, Shen and Fang 2023). Its figures are not real exposures"
 )
-BERMUDAN_NOTE = "Bermudan swaptions are not valued, so any total that holds one is missing"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -84,7 +83,6 @@ def read_inputs(
         raise InputError(problems)
 
     notes = [EXAMPLE_NOTE] * example + list(portfolio.notes) + balance_notes(portfolio.book)
-    notes += [BERMUDAN_NOTE] * portfolio.book.options.has_bermudans()
     notes += _correlation_notes(model, _currencies(portfolio)) if model else []
     files = (*settings.portfolio, *market.files, *filter(None, (model_path, settings.netting)))
     return Inputs(portfolio, market, model, tuple(notes), files, example)

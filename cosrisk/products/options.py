@@ -94,9 +94,6 @@ class Options:
         swaptions = np.array([swaption.trade for swaption in self.swaptions], dtype=np.int64)
         return np.concatenate((self.caplets.trade, self.fx_options.trade, swaptions))
 
-    def has_bermudans(self) -> bool:
-        return any(swaption.exercises.size > 1 for swaption in self.swaptions)
-
     def last_payment(self) -> float:
         tables = [float(table.pay.max(initial=0.0)) for table in (self.caplets, self.fx_options)]
         return max(tables + [swaption.last_payment() for swaption in self.swaptions])

@@ -10,6 +10,7 @@ from cosrisk.models.hull_white import bond_loading, moments
 from cosrisk.models.parameters import Model
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products.book import Book
+from cosrisk.products.flows import Flows, FxSettlements
 from cosrisk.products.options import Caplets, FxOptions, Options, Swaption
 from cosrisk.products.present_value import (
     discount,
@@ -18,9 +19,12 @@ from cosrisk.products.present_value import (
     linear_values,
     unit_values,
 )
+from cosrisk.valuation.bermudan import Bermudan
 from cosrisk.valuation.black import black
 from cosrisk.valuation.fx_options import forward_variance
 from cosrisk.valuation.rate_options import jamshidian, state_deviation
+from cosrisk.valuation.rollback import Rollback
+from cosrisk.valuation.sgbm_grid import GridFit
 
 
 def trade_values(book: Book, market: Market, model: Model | None) -> FloatArray:
@@ -31,7 +35,7 @@ def trade_values(book: Book, market: Market, model: Model | None) -> FloatArray:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class OptionPricer:
-    """Values in the base currency. NaN for a Bermudan, and in a currency that the model lacks."""
+    """Values in the base currency. NaN in a currency that the model lacks."""
 
     market: Market
     model: Model | None
@@ -80,8 +84,11 @@ class OptionPricer:
 
     def _swaption(self, option: Swaption, model: Model) -> float:
         rate = model.rates.get(self.currencies[option.currency])
-        if rate is None or option.exercises.size > 1:
+        if rate is None:
             return np.nan
+        if option.exercises.size > 1:
+            spot = self.market.spots[self.currencies[option.currency]]
+            return option.position * spot * self._bermudan(option, model)
         expiry, (payments, coupons) = float(option.exercises[0]), option.underlying(0)
         values = [
             forward_amounts(table, self.market, self.curves)
@@ -94,3 +101,16 @@ class OptionPricer:
         )
         b = np.concatenate((known, pay + start - end)) * state_deviation(rate, expiry)
         return option.position * jamshidian(np.concatenate(values), b) if b.size else 0.0
+
+    def _bermudan(self, option: Swaption, model: Model) -> float:
+        names = Flows(
+            tuple(self.currencies),
+            tuple(self.curves),
+            option.payments,
+            option.coupons,
+            FxSettlements.join([]),
+        )
+        try:
+            return float(Rollback(option, self.market, model, names).value(0.0, np.zeros(1))[0])
+        except ArithmeticError:  # it needs one exercise boundary, and bundling does not
+            return GridFit(Bermudan.of(option, self.market, model, names)).price

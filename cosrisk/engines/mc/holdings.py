@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosrisk.engines.job import Job, NettingSet
+from cosrisk.engines.mc.bermudans import HeldBermudan
 from cosrisk.engines.mc.ledger import Ledger, merge_sets, merge_tables
 from cosrisk.engines.mc.options import Contingent, caplet_terms, fx_option_terms
 from cosrisk.engines.mc.swaptions import Swaptions
@@ -24,11 +25,13 @@ class Holdings:
     caplets: Caplets
     fx_options: FxOptions
     swaptions: list[Swaptions]
+    bermudans: list[HeldBermudan]
 
     @classmethod
     def build(cls, sets: Sequence[NettingSet], job: Job) -> "Holdings":
         flows = merge_sets(sets)
-        swaptions = [replace(o, trade=k) for k, s in enumerate(sets) for o in s.options.swaptions]
+        owned = [replace(o, trade=k) for k, s in enumerate(sets) for o in s.options.swaptions]
+        swaptions = [o for o in owned if o.exercises.size == 1]
         return cls(
             len(sets),
             flows.curves,
@@ -39,6 +42,7 @@ class Holdings:
                 Swaptions.build([o for o in swaptions if o.currency == code], job)
                 for code in sorted({o.currency for o in swaptions})
             ],
+            [HeldBermudan.build(o, job) for o in owned if o.exercises.size > 1],
         )
 
     def linear_terms(self, at: Valuation) -> Iterator[Terms]:

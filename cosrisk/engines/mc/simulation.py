@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosrisk.engines.job import Job
+from cosrisk.engines.mc.bermudans import BermudanVisit
 from cosrisk.engines.mc.dynamics import Dynamics, breaks
 from cosrisk.engines.mc.holdings import Group, View, lagged
 from cosrisk.engines.mc.kernels import Exponent as Compiled
@@ -32,10 +33,11 @@ class Memory:
     @classmethod
     def of(cls, job: Job) -> "Memory":
         names, base = job.sets[0].flows.currencies, job.model.base_currency
-        swaptions = [o for s in job.sets for o in s.options.swaptions if o.physical]
+        swaptions = [o for s in job.sets for o in s.options.swaptions]
         tables: list[Coupons] = [s.options.caplets for s in job.sets]
         if job.model.running_coupon != "par":
-            tables += [s.flows.coupons for s in job.sets] + [o.coupons for o in swaptions]
+            tables += [s.flows.coupons for s in job.sets]
+            tables += [o.coupons for o in swaptions if o.physical]
         coupons = Coupons.join(tables)
         overnight = coupons.take(coupons.compounded)
         pairs = [(coupons.fixing, coupons.pay), (overnight.end, overnight.pay)]
@@ -58,6 +60,7 @@ class _Visit:
     rows: slice
     linear: list[tuple[Compiled, FloatArray]]
     contingent: list[tuple[Compiled, Compiled, FloatArray, IntArray, FloatArray]]
+    bermudans: list[BermudanVisit]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -102,6 +105,8 @@ class Simulation:
                 add_values(total, kept, exponent, weights)
             for terms in visit.contingent:
                 add_contingent(total, kept, *terms)
+            for bermudan in visit.bermudans:
+                bermudan.add(total, kept)
             values[visit.date, visit.rows, paths] = total
             if discount is not None and visit.rows.start == 0:
                 discount[visit.date, paths] = self._discount(visit.date, kept)
@@ -150,7 +155,8 @@ class Simulation:
             (self._compile(*c.value), self._compile(*c.gate), c.deviation, c.owner, c.weight)
             for c in view.holdings.option_terms(at)
         ]
-        return _Visit(int(self.timeline.stop(t)), date, view.rows, linear, contingent)
+        bermudans = [b.visit(at, self._compile) for b in view.holdings.bermudans if b.is_due(at)]
+        return _Visit(int(self.timeline.stop(t)), date, view.rows, linear, contingent, bermudans)
 
     def _compile(self, shift: FloatArray, readings: Sequence[Reading]) -> Compiled:
         rows = np.empty((shift.size, len(readings)), dtype=np.int64)

@@ -45,8 +45,6 @@ class Swaptions:
     @classmethod
     def build(cls, options: Sequence[Swaption], job: Job) -> "Swaptions":
         """Each option's `trade` is its owner."""
-        if any(option.exercises.size > 1 for option in options):
-            raise NotImplementedError("the Monte Carlo engine does not value Bermudan swaptions")
         names = job.sets[0].flows
         currency = names.currencies[options[0].currency]
         curves = tuple(job.market.curves[name] for name in names.curves)

@@ -1,0 +1,102 @@
+"""Bermudan swaptions: fitted values until a path exercises, and then the swap that it took."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosrisk.engines.job import Job
+from cosrisk.engines.mc.kernels import Exponent as Compiled
+from cosrisk.engines.mc.kernels import add_values
+from cosrisk.engines.mc.ledger import Ledger
+from cosrisk.engines.mc.short_rate import Reading
+from cosrisk.engines.mc.timeline import is_before
+from cosrisk.engines.mc.valuation import Valuation
+from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.products.flows import FxSettlements
+from cosrisk.products.options import Swaption
+from cosrisk.valuation.bermudan import Bermudan
+from cosrisk.valuation.bundles import Continuation
+from cosrisk.valuation.sgbm_grid import GridFit
+
+Compiler = Callable[[FloatArray, list[Reading]], Compiled]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class BermudanVisit:
+    """One option at one time. Rows are positions among the simulation's kept states."""
+
+    owner: int
+    decisions: list[tuple[int, FloatArray]]  # per past date: the row of x, and its exercise edges
+    # Weights are (pools, outcomes). An outcome is exercise at a past date or, last, none so far.
+    terms: list[tuple[Compiled, FloatArray]]
+    waiting: tuple[int, Continuation] | None  # with the row of x now
+
+    def add(self, totals: FloatArray, kept: FloatArray) -> None:
+        past, paths = len(self.decisions), kept.shape[1]
+        values, outcome = np.zeros((past + 1, paths)), np.full(paths, past)
+        for exponent, weights in self.terms:
+            add_values(values, kept, exponent, weights)
+        if self.waiting:  # so far, the last outcome holds the bond that the fit counts in
+            row, continuation = self.waiting
+            values[past] *= np.maximum(continuation.forward(kept[row]), 0.0)
+        for k, (row, edges) in reversed(list(enumerate(self.decisions))):
+            exercised = np.logical_xor.reduce(kept[row] > edges[:, None])
+            outcome = np.where(exercised, k, outcome)
+        totals[self.owner] += values[outcome, np.arange(paths)]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class HeldBermudan:
+    option: Swaption  # its `trade` is the owner
+    fit: GridFit
+    edges: list[FloatArray]  # per exercise date
+    ledger: Ledger  # the swap's flows. Each one's "set" is its count of rights
+
+    @classmethod
+    def build(cls, option: Swaption, job: Job) -> "HeldBermudan":
+        names, dates = job.sets[0].flows, option.exercises.size
+        drift = _most_drift(job.model, names.currencies[option.currency], option.exercises[-1])
+        fit = GridFit(Bermudan.of(option, job.market, job.model, names), drift)
+        flows = replace(
+            names,
+            payments=replace(option.payments, trade=option.payment_rights),
+            coupons=replace(option.coupons, trade=option.coupon_rights),
+            fx_settlements=FxSettlements.join([]),
+        )
+        ledger = Ledger.build(flows, option.currency, dates + 1, job.market)
+        return cls(option, fit, [fit.exercise_edges(k) for k in range(dates)], ledger)
+
+    def is_due(self, at: Valuation) -> bool:
+        return bool(at.is_due(np.array(self.option.last_payment())))
+
+    def visit(self, at: Valuation, compiled: Compiler) -> BermudanVisit:
+        option, currency, past = self.option, self.ledger.currency, self.fit.dates_past(at.t)
+        decided = option.exercises[:past]
+        times = np.append(np.where(is_before(decided, at.t), decided, at.t), at.t)
+        states = Reading("x", currency, at.timeline.stop(times), 1.0)
+        rows: IntArray = compiled(np.zeros(times.size), [states])[0][:, 0]
+        terms, waiting = [], None
+        for flows in at.terms(self.ledger) if option.physical and past else ():
+            weights = np.zeros((flows.weights.shape[1], past + 1))
+            # Exercise at date k took the flows with more than k rights.
+            weights[:, :past] = np.cumsum(flows.weights[::-1], axis=0)[-2::-1][:past].T
+            terms.append((compiled(flows.shift, list(flows.readings)), option.position * weights))
+        if past < option.exercises.size:
+            date, weights = option.exercises[past : past + 1], np.eye(1, past + 1, past)
+            weights *= option.position * self.ledger.curve.discount(date)
+            terms.append((compiled(*at.bond(currency, at.t, date)), weights))
+            waiting = int(rows[-1]), self.fit.waiting(at.t)
+        decisions = list(zip(rows[:-1].tolist(), self.edges, strict=False))
+        return BermudanVisit(option.trade, decisions, terms, waiting)
+
+
+def _most_drift(model: Model, currency: str, horizon: float) -> float:
+    """By Cauchy and Schwarz, a drift of c sigma moves x by at most |c| deviations, in L2 norm."""
+    if model.measure == "real-world":
+        price = model.rates[currency].market_price_of_risk
+    else:  # the quanto drift
+        price = None if currency == model.base_currency else model.fx[currency].volatility
+    return 0.0 if price is None else math.sqrt(price.squared().integral(horizon))

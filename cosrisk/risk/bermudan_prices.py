@@ -1,0 +1,34 @@
+"""Each Bermudan's price by bundling on paths, beside the value that the product uses."""
+
+import pandas as pd
+
+from cosrisk.market.market import Market
+from cosrisk.models.parameters import Model
+from cosrisk.products.book import Book
+from cosrisk.products.options import Options
+from cosrisk.valuation.bermudan import Bermudan
+from cosrisk.valuation.sgbm import Method, fit
+from cosrisk.valuation.sgbm_paths import measure
+from cosrisk.valuation.today import OptionPricer
+
+
+def bermudan_prices(
+    book: Book, market: Market, model: Model, method: Method
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Our values in the base currency, and the holder's chance of exercise on each date."""
+    names, prices, chances = book.flows, [], []
+    options = tuple(o for o in book.options.swaptions if o.exercises.size > 1)
+    values = OptionPricer(market, model, names.currencies, names.curves)(Options(swaptions=options))
+    for option, value in zip(options, values, strict=True):
+        fitted = fit(Bermudan.of(option, market, model, names), method)
+        found = measure(fitted, method.paths, seed=method.seed)
+        ours = option.position * market.spots[names.currencies[option.currency]]
+        estimates = ours * fitted.direct, ours * found.price, abs(ours) * found.price_error
+        trade = book.counterparty[option.trade], book.trade_id[option.trade]
+        prices.append((*trade, market.base_currency, value, *estimates))
+        chances += [(*trade, *row) for row in zip(option.exercises, found.exercised, strict=True)]
+    keys = ["counterparty", "trade"]
+    return (
+        pd.DataFrame(prices, columns=[*keys, "currency", "value", "direct", "path", "path_error"]),
+        pd.DataFrame(chances, columns=[*keys, "time", "probability"]),
+    )

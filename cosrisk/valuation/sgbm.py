@@ -1,0 +1,119 @@
+"""The stochastic grid bundling method on paths, as in Gustavsson (2017): the pass that fits.
+
+Going back from the last exercise date, paths are bundled by x at the start of each step. In each
+bundle, the option's value at the end is regressed on powers of x at the end. Their conditional
+moments are known, which gives the value of waiting.
+
+Longstaff and Schwartz (2001) instead regress each path's own payoff on powers of x at the start.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cosrisk.market.market import SAME_TIME
+from cosrisk.models.hull_white import moments
+from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.valuation.bermudan import STILL, Bermudan, Step, crossings
+from cosrisk.valuation.bundles import BUNDLINGS, Continuation, Polynomials
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    paths: int = 16_384
+    bundling: str = "bifurcation"  # a key of BUNDLINGS
+    bundles: int = 32  # bifurcation takes a power of two
+    degree: int = 3
+    least_squares: bool = False
+    longest_step: float = 1 / 12  # in years; least squares has no use for steps in between
+    seed: int = 0
+
+    @property
+    def smallest_bundle(self) -> int:
+        return 4 * (self.degree + 1)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Fit:
+    option: Bermudan
+    times: FloatArray  # from 0 to the last exercise date
+    waiting: list[Continuation]  # at each time but the last
+
+    @property
+    def direct(self) -> float:
+        """The direct estimate of the price."""
+        return float(self.waiting[0](np.zeros(1))[0])
+
+    def value(self, t: float, x: FloatArray) -> FloatArray:
+        """Of waiting, at one of the times that were fitted, or any after the last."""
+        if (m := place(self.times, t)) >= len(self.waiting):
+            return np.zeros_like(x)
+        if self.times[m] > t + SAME_TIME:
+            raise ValueError(f"no value was fitted at {t}")
+        return self.waiting[m](x)
+
+
+def place(times: FloatArray, t: float) -> int:
+    return int(times.searchsorted(t - SAME_TIME))
+
+
+def timeline(option: Bermudan, wanted: ArrayLike, longest_step: float = math.inf) -> FloatArray:
+    """Today, the exercise dates, the wanted times before the last, and more to cut long steps."""
+    times = np.sort(np.concatenate(([0.0], option.exercises, np.asarray(wanted, dtype=float))))
+    times = times[(np.diff(times, prepend=-1.0) > SAME_TIME)]
+    times = times[: place(times, option.exercises[-1]) + 1]
+    parts = [
+        np.linspace(start, end, max(math.ceil((end - start) / longest_step - 0.1), 1) + 1)[1:]
+        for start, end in pairwise(times)
+    ]
+    return np.concatenate(([0.0], *parts))
+
+
+def fit(option: Bermudan, method: Method, wanted: ArrayLike = ()) -> Fit:
+    """Values can then be read at the `wanted` times. Paths are pseudo-random and risk-neutral."""
+    times = timeline(option, wanted, math.inf if method.least_squares else method.longest_step)
+    dates = {place(times, t): k for k, t in enumerate(option.exercises)}
+    steps, spread = option.steps(times), np.sqrt(moments(option.rate, times).xx)
+    random, fits = np.random.default_rng([method.seed, 1]), []
+    after = spread[-1] * random.standard_normal(method.paths)
+    waiting = values = np.zeros(method.paths)
+    for m, step in reversed(list(enumerate(steps))):
+        if m + 1 in dates:
+            gain = option.gain(dates[m + 1], after, waiting)
+            values = np.where(gain > 0, gain + np.maximum(waiting, 0.0), values)
+        before = _step_back(after, step, spread[m], spread[m + 1], random)
+        order = before.argsort()
+        before, after, values = before[order], after[order], values[order]
+        starts = _bundle(before, method, option, dates.get(m))
+        if method.least_squares:
+            values = values * step.likelihood(before, after)
+            found = Polynomials.fitted(step.forward_mean(before), values, starts, method.degree)
+        else:
+            found = Polynomials.fitted(after, values, starts, method.degree)
+            found = found.expected(step.deviation)
+        fits.append(Continuation(step, (before[starts[1:] - 1] + before[starts[1:]]) / 2, found))
+        waiting = fits[-1](before)
+        after, values = before, step.bond(before) * values if method.least_squares else waiting
+    return Fit(option, times, fits[::-1])
+
+
+def _step_back(
+    after: FloatArray, step: Step, early: float, late: float, random: np.random.Generator
+) -> FloatArray:
+    """A Gaussian bridge from x(0) = 0, so that only one date's states are held at a time."""
+    share, noise = early / max(late, STILL), random.standard_normal(after.size)
+    return np.asarray(share * (step.decay * share * after + step.deviation * noise))
+
+
+def _bundle(x: FloatArray, method: Method, option: Bermudan, date: int | None) -> IntArray:
+    """Least squares only parts the paths that are in the money from the others."""
+    least = method.smallest_bundle
+    if x[-1] - x[0] < STILL or (method.least_squares and date is None):
+        return np.zeros(1, np.int64)
+    if not method.least_squares or date is None:
+        return BUNDLINGS[method.bundling](x, method.bundles, least)
+    cuts = x.searchsorted(crossings(lambda y: option.swap(date, y), np.linspace(x[0], x[-1], 200)))
+    return np.unique(np.append(0, cuts[(cuts >= least) & (cuts <= x.size - least)]))
