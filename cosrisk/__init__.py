@@ -5,10 +5,19 @@ from typing import TYPE_CHECKING, Any
 from cosrisk.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from cosrisk.api import ExposureResult, compare, pfe
+    from cosrisk.api import ExposureResult, compare, cva, pfe, sensitivities
 
 __version__ = "0.1.0"
-__all__ = ["ExposureResult", "InputError", "Problem", "__version__", "compare", "pfe"]
+__all__ = [
+    "ExposureResult",
+    "InputError",
+    "Problem",
+    "__version__",
+    "compare",
+    "cva",
+    "pfe",
+    "sensitivities",
+]
 
 
 def __getattr__(name: str) -> Any:

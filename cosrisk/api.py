@@ -8,7 +8,7 @@ from typing import Literal, TypedDict, Unpack
 from cosrisk.batch.exposure_run import ExposureResult, run_exposure
 from cosrisk.io.settings import resolve_settings
 
-__all__ = ["ExposureResult", "compare", "pfe"]
+__all__ = ["ExposureResult", "compare", "cva", "pfe", "sensitivities"]
 
 File = str | Path
 
@@ -43,6 +43,13 @@ class Options(TypedDict, total=False):
     range: float
     filter: int
     workers: int
+    alpha: float
+    include: str | Sequence[str]
+    pricing_model: File
+    first_to_default: bool
+    buckets: Sequence[float | str | date]
+    default_times: Sequence[float | str | date]
+    shocks: str | Sequence[str]
 
 
 def pfe(
@@ -57,7 +64,29 @@ def pfe(
         InputError: with every problem that was found in the input.
     """
     given = {"portfolio": portfolio, "market": market, "model": model, **options}
-    return run_exposure(resolve_settings(given), comparing=False)[0]
+    return run_exposure(resolve_settings(given), "pfe")[0]
+
+
+def cva(
+    portfolio: File | Sequence[File] | None = None,
+    market: File | None = None,
+    model: File | None = None,
+    **options: Unpack[Options],
+) -> ExposureResult:
+    """CVA and DVA, as `cosrisk cva` gives them. See the result's `cva` and `cva_buckets`."""
+    given = {"portfolio": portfolio, "market": market, "model": model, **options}
+    return run_exposure(resolve_settings(given), "cva")[0]
+
+
+def sensitivities(
+    portfolio: File | Sequence[File] | None = None,
+    market: File | None = None,
+    model: File | None = None,
+    **options: Unpack[Options],
+) -> ExposureResult:
+    """As `cosrisk sensitivities` gives them. See the result's `sensitivities`."""
+    given = {"portfolio": portfolio, "market": market, "model": model, **options}
+    return run_exposure(resolve_settings(given), "sensitivities")[0]
 
 
 def compare(
@@ -70,4 +99,4 @@ def compare(
 ) -> ExposureResult:
     """The same run by two engines, as `cosrisk compare` gives it. See `checks_passed`."""
     given = {"portfolio": portfolio, "market": market, "model": model, "against": against}
-    return run_exposure(resolve_settings({**given, **options}), comparing=True)[0]
+    return run_exposure(resolve_settings({**given, **options}), "compare")[0]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cosrisk.batch.extras import Extras, included, make_extras
 from cosrisk.batch.planning import make_engine, make_plan
 from cosrisk.engines.job import Engine
 from cosrisk.errors import InputError, Problem
@@ -33,6 +34,7 @@ class Night:
     scenarios: list[Scenario]
     refused: Mapping[str, list[Problem]]  # counterparties with a bad row in any file
     notes: list[str]
+    extras: Extras
 
     @property
     def parties(self) -> list[str]:
@@ -51,6 +53,7 @@ class Night:
         return {name: make_engine(name, self.settings) for name in sorted(names)}
 
     def order(self, task: Task, *, shares: bool = False) -> Order:
+        """`shares` marks the base case, which also gets the extras."""
         party, (by_party, by_set) = task.entities[0].counterparty, self._choices
         usual = by_party.get(name_key(party), self.settings.engine)
         sets = [e.netting_set for e in task.entities if e.netting_set is not None]
@@ -59,7 +62,7 @@ class Night:
         order = Order(task, engine, names[: len(wanted) + 1] if wanted else (), contained=True)
         if not shares:
             return order
-        bands = self.limits.get(party, ())
+        bands, order = self.limits.get(party, ()), self.extras.added_to(order)
         return replace(order, shares=True, tolerance=self.settings.tolerance, bands=bands)
 
     def refusal(self, party: str) -> Answer:
@@ -82,7 +85,7 @@ def prepare(settings: Settings) -> Night:
     if "flow_dates" not in settings.model_fields_set:
         settings = settings.model_copy(update={"flow_dates": FLOW_DATES})
     inputs = read_inputs(settings, by_counterparty=True)
-    limits, scenarios = check_night(settings, inputs)
+    limits, scenarios, extras = check_night(settings, inputs)
     plan = make_plan(settings, inputs)
     grid = replace(plan.grid, edges={party: edges(b) for party, b in limits.limits.items()})
     # The flows hold the fixings that matter, so a change to another one redoes no work.
@@ -92,11 +95,12 @@ def prepare(settings: Settings) -> Night:
         refused[party] = [*refused.get(party, []), *problems]
     notes = [*inputs.notes, *limits.notes, *_unknown_choices(settings, plan)]
     notes += ["No limits were given, so none was checked"] * (settings.limits is None)
-    return Night(settings, inputs, plan, limits.limits, scenarios, refused, notes)
+    notes += extras.notes
+    return Night(settings, inputs, plan, limits.limits, scenarios, refused, notes, extras)
 
 
-def check_night(settings: Settings, inputs: Inputs) -> tuple[LimitFile, list[Scenario]]:
-    """The controls, the limits and the scenarios, with all their problems at once."""
+def check_night(settings: Settings, inputs: Inputs) -> tuple[LimitFile, list[Scenario], Extras]:
+    """The controls, limits, scenarios and extras, with all their problems at once."""
     problems = _controls(settings, inputs)
     portfolio, limits, scenarios = inputs.portfolio, LimitFile({}, {}, []), []
     try:
@@ -114,9 +118,14 @@ def check_night(settings: Settings, inputs: Inputs) -> tuple[LimitFile, list[Sce
             )
     except InputError as error:
         problems += error.problems
+    try:
+        wanted = included(settings) if inputs.model else set()
+        extras = make_extras(settings, inputs, {"basel", *wanted}, shares=True)
+    except InputError as error:
+        problems += error.problems
     if problems:
         raise InputError(problems)
-    return limits, scenarios
+    return limits, scenarios, extras
 
 
 def _controls(settings: Settings, inputs: Inputs) -> list[Problem]:

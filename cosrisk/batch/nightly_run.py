@@ -90,7 +90,8 @@ def compute_night(
         work = Dispatcher(night, pool, checkpoint, progress, expected)
         progress(0, expected)
         answers = work.answers(plan, parties, shares=True)
-        results = _with_limits(night, tabulate(answers, plan), answers)
+        results = night.extras.tabulate(tabulate(answers, plan), answers, plan)
+        results = _with_limits(night, results, answers)
         if night.scenarios:
             results = _with_stress(night, results, answers, work)
     return results, work, [answer.warning for answer in answers if answer.warning]

@@ -1,5 +1,8 @@
 """From settings to a plan and an engine."""
 
+from collections.abc import Sequence
+from datetime import date
+
 import numpy as np
 
 from cosrisk.engines.job import Engine
@@ -21,10 +24,8 @@ NIGHTLY = ("limits", "engines", "scenarios", "business_date", "trade_count", "sc
 def make_plan(settings: Settings, inputs: Inputs) -> Plan:
     assert inputs.model is not None
     grid = Grid(_times(settings, inputs), settings.flow_dates)
-    book = inputs.portfolio.book
-    return Plan(
-        book, inputs.market, inputs.model, grid, settings.quantile, settings.level == "trade"
-    )
+    book, market, by_trade = inputs.portfolio.book, inputs.market, settings.level == "trade"
+    return Plan(book, market, inputs.model, grid, settings.quantile, by_trade, alpha=settings.alpha)
 
 
 def _times(settings: Settings, inputs: Inputs) -> tuple[float, ...] | None:
@@ -32,12 +33,16 @@ def _times(settings: Settings, inputs: Inputs) -> tuple[float, ...] | None:
         return tuple(np.linspace(0.0, inputs.portfolio.book.last_payment(), settings.dates))
     if settings.times is None:
         return None
+    return read_times("--times", settings.times, inputs.market.as_of)
+
+
+def read_times(place: str, texts: Sequence[str], as_of: date | None) -> tuple[float, ...]:
     times, problems = [], []
-    for text in settings.times:
+    for text in texts:
         try:
-            times.append(model_time(text, inputs.market.as_of))
+            times.append(model_time(text, as_of))
         except ValueError as error:
-            problems.append(Problem("--times", str(error), "Write times like 0.5,2Y,2030-06-28"))
+            problems.append(Problem(place, str(error), "Write times like 0.5,2Y,2030-06-28"))
     if problems:
         raise InputError(problems)
     return tuple(times)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cosrisk.batch.extras import Extras, included, make_extras
 from cosrisk.batch.night import Night, prepare
 from cosrisk.batch.record import exit_code
 from cosrisk.batch.workers import Progress, run_orders
@@ -15,6 +16,7 @@ from cosrisk.io.settings import Settings
 from cosrisk.io.text import name_key
 from cosrisk.io.yaml_file import suggest
 from cosrisk.numerics.arrays import BoolArray
+from cosrisk.risk.cva_tables import cva_table
 from cosrisk.risk.grid import distinct_times
 from cosrisk.risk.jobs import Plan
 from cosrisk.risk.limits import limit_at, limits_table
@@ -34,6 +36,7 @@ class WhatIf:
     limits: pd.DataFrame
     warnings: list[str]
     exit_code: int
+    cva: pd.DataFrame | None = None
 
 
 def run_what_if(
@@ -54,9 +57,11 @@ def run_what_if(
         for party in parties
     }
     plans = [replace(plan, grid=replace(plan.grid, settled=times)) for plan in plans]
-    orders = [night.order(plan.task(party)) for plan in plans for party in parties]
+    extras = _extras(night, parties)
+    orders = [extras.added_to(night.order(plan.task(party))) for plan in plans for party in parties]
     answers = run_orders(orders, len(orders), settings.workers, progress)
-    cases = [outcomes_of(answers[: len(parties)]), outcomes_of(answers[len(parties) :])]
+    halves = answers[: len(parties)], answers[len(parties) :]
+    cases = list(map(outcomes_of, halves))
 
     missed = [
         f"{case.title()}: {text}"
@@ -64,14 +69,31 @@ def run_what_if(
         for o in found
         if (text := o.warning())
     ]
-    exposure, summary, limits = (
-        pd.concat(pair, keys=CASES, names=["case"]).reset_index("case").reset_index(drop=True)
-        for pair in zip(*(_tables(night, outcomes) for outcomes in cases), strict=True)
-    )
+    missed += [text for answer in answers for _, text in answer.faults]
+    exposure, summary, limits = map(_by_case, zip(*(_tables(night, o) for o in cases), strict=True))
+    pricing = extras.pricing
+    cva = _by_case([cva_table(half, night.plan, pricing) for half in halves]) if pricing else None
     breach = ((limits["case"] == "after") & (limits["status"] == "breach")).any()
-    warnings = [*night.notes, *_newcomers(*plans), *missed]
+    warnings = list(dict.fromkeys([*night.notes, *extras.notes, *_newcomers(*plans), *missed]))
     code = exit_code(complete=not missed, checks_passed=not breach)
-    return WhatIf(exposure, summary, limits, warnings, code)
+    return WhatIf(exposure, summary, limits, warnings, code, cva)
+
+
+def _extras(night: Night, parties: list[str]) -> Extras:
+    """CVA alone: if the settings ask for it, or all these counterparties have credit curves."""
+    settings, missing = night.settings, night.extras.uncovered(parties)
+    wanted = {"cva"} if "cva" in included(settings) or not missing else set()
+    extras = replace(make_extras(settings, night.inputs, wanted), weekly_until=0.0)
+    extras.check_credit(settings, parties)
+    if missing and night.extras.credit:
+        return replace(
+            extras, notes=(f"No CVA is shown, since {missing[0]!r} has no credit curve",)
+        )
+    return extras
+
+
+def _by_case(pair: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(pair, keys=CASES, names=["case"]).reset_index("case").reset_index(drop=True)
 
 
 def _tables(night: Night, outcomes: list[Outcome]) -> list[pd.DataFrame]:

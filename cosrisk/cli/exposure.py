@@ -1,49 +1,74 @@
-"""The commands `pfe` and `compare`."""
+"""The commands `pfe`, `cva`, `sensitivities` and `compare`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from cosrisk.cli.options import (
+    CVA,
     DEFAULT_OUT,
     ENGINES,
+    INCLUDE,
     INPUTS,
     OUT,
     PAPERS,
     PROFILES,
     READING,
+    SHOCKS,
     with_options,
 )
 from cosrisk.cli.terminal import progress_bar, say, show_warnings
 
+if TYPE_CHECKING:
+    from cosrisk.batch.exposure_run import Command
+
+BASEL = {"include": ("basel", "Take the Basel measures on a weekly first year.")}
 AGAINST = {"against": ("cos|mc", "The second engine. Default: mc.")}
 
 
-@with_options(INPUTS, OUT, PROFILES, ENGINES, PAPERS, READING)
+@with_options(INPUTS, OUT, PROFILES, BASEL, ENGINES, PAPERS, READING)
 def pfe(**flags: Any) -> None:
     """Compute a book's exposure profiles: PFE, EE and ENE."""
-    _run(flags, comparing=False)
+    _run(flags, "pfe")
 
 
-@with_options(INPUTS, OUT, PROFILES, ENGINES, AGAINST, PAPERS, READING)
+@with_options(INPUTS, OUT, CVA, PROFILES, ENGINES, READING)
+def cva(**flags: Any) -> None:
+    """Price default: CVA and DVA by netting set, time and trade."""
+    _run(flags, "cva")
+
+
+@with_options(INPUTS, OUT, SHOCKS, PROFILES, CVA, ENGINES, READING)
+def sensitivities(**flags: Any) -> None:
+    """The change in EE, PFE and CVA for shocks to rates, FX, volatilities and credit."""
+    _run(flags, "sensitivities")
+
+
+@with_options(INPUTS, OUT, PROFILES, INCLUDE, CVA, SHOCKS, ENGINES, AGAINST, PAPERS, READING)
 def compare(**flags: Any) -> None:
     """Run two engines, and exit 1 if they differ by more than their errors."""
-    _run(flags, comparing=True)
+    _run(flags, "compare")
 
 
-def _run(flags: dict[str, Any], *, comparing: bool) -> None:
+def _run(flags: dict[str, Any], command: "Command") -> None:
     from cosrisk.batch.exposure_run import run_exposure
+    from cosrisk.cli import cva_view
     from cosrisk.cli import exposure_view as view
     from cosrisk.io.settings import resolve_settings
 
     settings = resolve_settings(flags)
     settings = settings.model_copy(update={"out": settings.out or DEFAULT_OUT})
     with progress_bar() as progress:
-        result, caption = run_exposure(settings, comparing=comparing, progress=progress)
+        result, caption = run_exposure(settings, command, progress)
     print(f"{caption}.\n")
-    if result.comparison is None:
+    if command == "pfe":
         view.show_profiles(result.exposure, settings.quantile)
     view.show_summary(result.summary)
+    if result.cva is not None:
+        buckets = result.cva_buckets if command == "cva" else None
+        cva_view.show_cva(result.cva, buckets, first_to_default=settings.first_to_default)
+    if result.sensitivities is not None:
+        cva_view.show_sensitivities(result.sensitivities)
     if result.comparison is not None:
         view.show_comparison(result.comparison, settings.engine, settings.against)
     show_warnings(result.warnings)

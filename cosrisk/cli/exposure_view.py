@@ -11,7 +11,7 @@ from cosrisk.risk.tables import quantile_labels, uncollateralised_labels
 MOST_PROFILES, MOST_ROWS = 3, 30
 
 
-def _name(row: Any) -> str:
+def entity_name(row: Any) -> str:
     names = (row.counterparty, row.netting_set, row.trade)
     return " / ".join(shortened(name, 28) for name in names if isinstance(name, str))
 
@@ -50,7 +50,7 @@ def show_summary(summary: pd.DataFrame) -> None:
         ["Counterparty / netting set", *headers, *["Peak, no collateral"] * bare, ""],
         [
             (
-                _name(r),
+                entity_name(r),
                 f"{r.trades:,}",
                 amount(r.value_today),
                 amount(r.peak_pfe),
@@ -72,7 +72,7 @@ def show_comparison(comparison: pd.DataFrame, engine: str, against: str) -> None
     ranked = judged.loc[used.sort_values(ascending=False, kind="stable").index]
     wrong = ranked[ranked["verdict"] == "disagree"]
     rows: list[Any] = list(
-        (wrong[:MOST_ROWS] if len(wrong) else ranked.drop_duplicates("measure")).itertuples()
+        (wrong if len(wrong) else ranked.drop_duplicates("measure"))[:MOST_ROWS].itertuples()
     )
     amount = amount_format(max((abs(r.value) for r in rows), default=0.0))
     title = "Largest disagreements" if len(wrong) else "Closest calls"
@@ -81,9 +81,9 @@ def show_comparison(comparison: pd.DataFrame, engine: str, against: str) -> None
         ["Entity", "Measure", "Time", engine, against, "Difference", "Allowed"],
         [
             (
-                _name(r),
+                entity_name(r),
                 r.measure,
-                f"{r.time:.3f}",
+                "-" if pd.isna(r.time) else f"{r.time:.3f}",
                 *map(amount, (r.value, r.against_value, r.difference, r.allowed)),
             )
             for r in rows

@@ -22,6 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(exposure.pfe)
+app.command()(exposure.cva)
+app.command()(exposure.sensitivities)
 app.command()(exposure.compare)
 app.command()(converge.converge)
 app.command()(nightly.run)

@@ -6,7 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
-from cosrisk.cli.options import DEFAULT_OUT, ENGINES, INPUTS, PROFILES, READING, with_options
+from cosrisk.cli.options import (
+    CVA,
+    DEFAULT_OUT,
+    ENGINES,
+    INCLUDE,
+    INPUTS,
+    PROFILES,
+    READING,
+    SHOCKS,
+    with_options,
+)
 from cosrisk.cli.terminal import progress_bar, say, show_warnings
 from cosrisk.errors import refuse
 
@@ -33,6 +43,7 @@ CHANGE = {
     "counterparty": ("NAME", "Show only this one. Default: all that the change touches."),
     "out": ("DIR", "Also write the tables to this folder."),
 }
+WHAT_IF = {k: v for k, v in {**GRID, **CVA}.items() if k not in ("level", "alpha", "buckets")}
 Config = Annotated[
     str | None,
     typer.Argument(
@@ -41,10 +52,11 @@ Config = Annotated[
 ]
 
 
-@with_options(RUN, FILES, GRID, {**ENGINES, **CLUSTER}, READING)
+@with_options(RUN, FILES, GRID, INCLUDE, CVA, SHOCKS, {**ENGINES, **CLUSTER}, READING)
 def run(file: Config = None, **flags: Any) -> None:
     """The nightly batch: every counterparty against its limits, into a dated folder."""
     from cosrisk.batch.nightly_run import run_nightly
+    from cosrisk.cli.cva_view import show_cva
     from cosrisk.cli.nightly_view import show_night
     from cosrisk.io.settings import resolve_settings
 
@@ -62,6 +74,8 @@ def run(file: Config = None, **flags: Any) -> None:
         raise
     finally:
         signal.signal(signal.SIGTERM, usual)
+    if (cva := night.results.cva) is not None:
+        show_cva(cva, None, first_to_default=settings.first_to_default)
     show_night(night.results)
     show_warnings(night.record.warnings)
     if night.reused:
@@ -70,9 +84,9 @@ def run(file: Config = None, **flags: Any) -> None:
     raise typer.Exit(night.record.exit_code)
 
 
-@with_options(CHANGE, FILES, {k: v for k, v in GRID.items() if k != "level"}, ENGINES, READING)
+@with_options(CHANGE, FILES, WHAT_IF, ENGINES, READING)
 def what_if(file: Config = None, **flags: Any) -> None:
-    """Show a counterparty's PFE and headroom before and after new or removed trades."""
+    """Show a counterparty's PFE, headroom and CVA before and after new or removed trades."""
     from cosrisk.batch.what_if import run_what_if
     from cosrisk.cli.nightly_view import show_what_if
     from cosrisk.io.output import check_folder, csv_bytes, write_files
@@ -86,7 +100,7 @@ def what_if(file: Config = None, **flags: Any) -> None:
     with progress_bar() as progress:
         result = run_what_if(settings, add, remove, progress)
     if out:
-        names = ("exposure", "summary", "limits")
+        names = ["exposure", "summary", "limits", *["cva"] * (result.cva is not None)]
         write_files(
             out, {f"what_if_{name}.csv": csv_bytes(getattr(result, name)) for name in names}
         )

@@ -84,7 +84,21 @@ def show_what_if(result: WhatIf) -> None:
             f"Peak PFE: {peaks[0]} before, {peaks[1]} after; "
             f"the change is {amount(new.peak_pfe - old.peak_pfe)} {currency}."
         )
+        if result.cva is not None:
+            _show_incremental(result.cva[result.cva["counterparty"] == party])
         print(_verdict(limits), end="\n\n")
+
+
+def _show_incremental(cva: pd.DataFrame) -> None:
+    old, new = (row for _, row in cva[cva["level"] == "counterparty"].iterrows())
+    amount = amount_format(cva[["cva", "dva"]].max().max())
+    for side in ("cva", "dva")[: 1 + pd.notna(new.dva)]:
+        error = old[f"{side}_error"] + new[f"{side}_error"]
+        print(
+            f"{side.upper()}: {amount(old[side])} before, {amount(new[side])} after; incremental "
+            f"{side.upper()} is {amount(new[side] - old[side])} {new.currency}, "
+            f"within {amount(error)}."
+        )
 
 
 def _verdict(limits: pd.DataFrame) -> str:

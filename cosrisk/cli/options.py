@@ -26,6 +26,7 @@ PROFILES: Group = {
     "times": ("LIST", "Years, tenors or dates, such as 0.5,2Y,2030-06-28."),
     "flow_dates": ("N", "Add the days around each counterparty's N largest flows."),
     "level": ("trade", "Also report each trade alone."),
+    "alpha": ("X", "Exposure at default over effective EPE. Default: 1.4."),
     "running_coupon": ("fixed|par", "How a coupon that has fixed is valued. Default: the model's."),
 }
 ENGINES: Group = {
@@ -39,6 +40,21 @@ ENGINES: Group = {
     "seed": ("N", "Monte Carlo seed. Default: 0."),
     "sampler": ("pseudo|sobol", "Monte Carlo numbers. Default: pseudo."),
     "workers": ("N", "Processes. Default: all cores, once a run proves long."),
+}
+INCLUDE: Group = {
+    "include": ("LIST", "Also compute any of cva, sensitivities and basel (a weekly first year)."),
+}
+CVA: Group = {
+    "pricing_model": ("FILE", "The model for CVA. Default: --model, made risk-neutral."),
+    "first_to_default": ("", "Count a default only if the other party has survived."),
+    "buckets": ("LIST", "The ends of CVA's buckets. Default: 1Y,2Y,3Y,5Y,7Y,10Y,15Y,20Y,30Y."),
+    "default_times": ("LIST", "Settle each default at the next of these times, not when it comes."),
+}
+SHOCKS: Group = {
+    "shocks": (
+        "LIST",
+        "Any of short-rate, fx, parallel, pillar, volatility, credit. Default: all.",
+    ),
 }
 PAPERS: Group = {
     "scheme": ("lines|clenshaw-curtis", "COS: our scheme (the default), or the papers'."),
@@ -74,6 +90,7 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
 
 def _parameter(name: str, placeholder: str, text: str) -> inspect.Parameter:
     kind: Any = list[str] | None if name in _REPEATABLE else str | None
+    kind = kind if placeholder else bool | None  # a switch
     option = typer.Option("--" + name.replace("_", "-"), metavar=placeholder, help=text)
     annotation = Annotated[kind, option]
     return inspect.Parameter(

@@ -93,7 +93,8 @@ def _read(flags: dict[str, Any]) -> tuple["Inputs", "Settings"]:
 def _check_nightly(settings: "Settings", inputs: "Inputs") -> None:
     from cosrisk.batch.night import check_night
 
-    limits, _ = check_night(settings, inputs)
+    limits, _, extras = check_night(settings, inputs)
+    extras.check_credit(settings, dict.fromkeys(inputs.portfolio.book.counterparty))
     if limits.refused:
         raise InputError(problem for own in limits.refused.values() for problem in own)
 

@@ -18,6 +18,7 @@ from cosrisk.io.yaml_values import BadValue, Day, FormatVersion, Word
 from cosrisk.models.parameters import RunningCoupon
 
 MOST_TIMES = 20_000
+SHOCKS = ("short-rate", "fx", "parallel", "pillar", "volatility", "credit")
 _ALTERNATIVES = {"dates": "times", "times": "dates"}
 
 
@@ -50,6 +51,16 @@ def _quantiles(value: Any) -> tuple[float, ...]:
     if len({f"{100.0 * level:.10g}" for level in levels}) < len(levels):
         raise BadValue("a quantile is repeated", "Give each once")
     return levels
+
+
+def _some_of(*words: str) -> BeforeValidator:
+    def check(value: Any) -> tuple[str, ...]:
+        chosen = [item.casefold().replace("_", "-") for item in _items(value)]
+        if unknown := [item for item in chosen if item not in words]:
+            raise BadValue(f"{unknown[0]!r} is unknown", f"Choose among {', '.join(words)}")
+        return tuple(word for word in words if word in chosen)
+
+    return BeforeValidator(check)
 
 
 def _path(value: Any) -> Path:
@@ -110,6 +121,14 @@ class Settings(Section):
     counterparty: str | None = None
     workers: Annotated[int, _between(values.whole, 1, 1024, "4")] | None = None
     value_tolerance: Annotated[float, _between(values.number, 0, 1, "1e-4")] = 1e-4
+
+    include: Annotated[tuple[str, ...], _some_of("cva", "sensitivities", "basel")] | None = None
+    pricing_model: File | None = None
+    first_to_default: bool = False
+    buckets: Annotated[tuple[str, ...], BeforeValidator(_items)] | None = None
+    default_times: Annotated[tuple[str, ...], BeforeValidator(_items)] | None = None
+    shocks: Annotated[tuple[str, ...], _some_of(*SHOCKS)] | None = None
+    alpha: Annotated[float, _between(values.number, 1, 5, "1.4")] = 1.4
 
     limits: File | None = None
     engines: EngineChoices | None = None

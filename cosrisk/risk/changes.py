@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 ROUNDING = 1e-9  # as a share of the largest figure
-_KEYS = ("scenario", "counterparty", "netting_set", "trade", "band", "at")
+_KEYS = ("scenario", "counterparty", "netting_set", "trade", "band", "at", "measure", "shock")
 _ROUGH_SHARE = 1e-2  # of a counterparty's largest figure, for those that state no error
 
 

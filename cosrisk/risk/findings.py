@@ -44,6 +44,7 @@ def shortfalls(answers: Iterable[Answer], prefix: str = "") -> Iterator[Finding]
         for outcome in answer.outcomes:
             if text := outcome.warning():
                 yield Finding("inaccurate", party, prefix + text)
+        yield from (Finding(kind, party, prefix + text) for kind, text in answer.faults)
 
 
 def calculation_findings(answers: Sequence[Answer], currency: str) -> Iterator[Finding]:

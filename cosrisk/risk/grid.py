@@ -38,7 +38,7 @@ class Grid:
             times = standard[: standard.searchsorted(last - SAME_TIME) + 1]
         times = np.append(times, [edge for edge in self.edges.get(party, ()) if edge <= last])
         if self.largest_flows:
-            paid = _largest_flows(sets, market, self.largest_flows) if sets else np.empty(0)
+            paid = largest_flows(sets, market, self.largest_flows) if sets else np.empty(0)
             paid = np.append(paid, addon_ends)
             times = np.concatenate((times, paid, np.maximum(paid - 1.0 / DAYS_PER_YEAR, 0.0)))
         return distinct_times(times)
@@ -55,7 +55,7 @@ def _standard_times(as_of: date | None) -> FloatArray:
     return np.array([0.0, *(model_time(tenor, as_of) for tenor in tenors)])
 
 
-def _largest_flows(sets: Sequence[NettingSet], market: Market, count: int) -> FloatArray:
+def largest_flows(sets: Sequence[NettingSet], market: Market, count: int | None) -> FloatArray:
     """The times of the largest net amounts that a set pays or receives in one currency."""
     times, sizes = [], []
     for flows in (s.flows for s in sets):

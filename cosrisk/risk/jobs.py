@@ -80,6 +80,7 @@ class Plan:
     quantiles: tuple[float, ...]
     by_trade: bool = False
     held: BoolArray | None = None  # per trade: whether it counts. None is all
+    alpha: float = 1.4  # exposure at default over effective EPE
 
     def __len__(self) -> int:
         trades = sum(len(t) for sets in self.hierarchy.values() for t in sets.values())

@@ -1,17 +1,26 @@
 """All that a worker is asked about one task, and its answer. Both pickle."""
 
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
 import numpy as np
 
 from cosrisk.engines.job import Engine
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.risk.basel import JUST_BEFORE, Measures, first_year, set_measures
+from cosrisk.risk.cva import Adjustment, DefaultIntegral, trade_shares
 from cosrisk.risk.jobs import Task
 from cosrisk.risk.limits import Band
-from cosrisk.risk.outcomes import BREAKDOWNS, Outcome, compute, failed
+from cosrisk.risk.outcomes import BREAKDOWNS, Outcome, Status, compute, failed
+from cosrisk.risk.pricing import Pricing
+from cosrisk.risk.routing import set_by_set
+from cosrisk.risk.sensitivities import Changes, adjustment_changes, profile_changes
 from cosrisk.risk.shares import Split, split
+
+NO_CREDIT = "the market has no credit curve for it. Add one under `credit`"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,39 +32,108 @@ class Order:
     tolerance: float | None = None  # of those; None is the COS engine's default
     bands: tuple[Band, ...] = ()
     contained: bool = False  # even a fault in cosrisk fails only this task
+    weekly_until: float = 0.0  # a set that ends before this gets a first-year grid of its own
+    pricing: Pricing | None = None  # if CVA is wanted
+    shocks: tuple[str, ...] = ()  # the kinds to which sensitivities are wanted
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Answer:
     outcomes: list[Outcome]
     splits: tuple[Split, ...] = ()
     warning: str = ""  # why the shares are missing
     seconds: float = 0.0  # processor time in the engines
+    basel: tuple[Measures, ...] = ()  # per entity
+    adjustments: tuple[Adjustment, ...] = ()  # per entity
+    cva_shares: FloatArray | None = None  # (2, trades + 1)
+    changes: tuple[Changes, ...] = ()
+    faults: list[tuple[Status, str]] = field(default_factory=list)  # beyond the profiles'
 
     @property
     def whole(self) -> bool:
-        return not self.warning and all(outcome.profile for outcome in self.outcomes)
+        missing = self.warning or any(status == "failed" for status, _ in self.faults)
+        return not missing and all(outcome.profile for outcome in self.outcomes)
 
 
 def outcomes_of(answers: Iterable[Answer]) -> list[Outcome]:
     return [outcome for answer in answers for outcome in answer.outcomes]
 
 
+def _caught(order: Order) -> tuple[type[Exception], ...]:
+    return (Exception,) if order.contained else BREAKDOWNS
+
+
 def fulfil(order: Order) -> Answer:
     started, task = time.thread_time(), order.task
-    caught = (Exception,) if order.contained else BREAKDOWNS
     try:
         outcomes = compute(order.engine, task)
-    except caught as error:
+    except _caught(order) as error:
         outcomes = failed(task, f"an internal error, which is worth reporting: {error!r}")
     names = chain(order.engine_names, repeat(""))
     answer = Answer([replace(o, engine=name) for o, name in zip(outcomes, names, strict=False)])
     whole = outcomes[0]
-    if order.shares and whole.profile and whole.entity.level == "counterparty":
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                splits = split(task, whole, order.bands, order.tolerance)
-            answer = replace(answer, splits=tuple(splits))
-        except caught as error:
-            answer = replace(answer, warning=f"No trade shares for {whole.entity}: {error!r}")
-    return replace(answer, seconds=time.thread_time() - started)
+    if whole.profile:
+        with _attempt("Basel measures", order, answer):
+            _add_basel(order, answer)
+    if whole.profile and whole.entity.level == "counterparty":
+        if order.shares:
+            with _attempt("trade shares", order, answer, vital=False):
+                answer.splits = tuple(split(task, whole, order.bands, order.tolerance))
+        if order.shocks:
+            with _attempt("sensitivities", order, answer):
+                answer.changes = (profile_changes(order.engine, task, order.shocks),)
+        if order.pricing:
+            _add_cva(order, order.pricing, answer)
+    answer.seconds = time.thread_time() - started
+    return answer
+
+
+@contextmanager
+def _attempt(what: str, order: Order, answer: Answer, *, vital: bool = True) -> Iterator[None]:
+    """What was computed before stands if this part breaks down."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            yield
+    except _caught(order) as error:
+        text = f"No {what} for {order.task.entities[0]}: {error!r}"
+        if vital:
+            answer.faults.append(("failed", text))
+        else:
+            answer.warning = text
+
+
+def _add_basel(order: Order, answer: Answer) -> None:
+    market, found = order.task.job.market, []
+    lone = answer.outcomes[0].entity.level == "trade"
+    parts = [(order.engine, order.task)] if lone else set_by_set(order.engine, order.task)
+    for (engine, task), outcome in zip(parts, answer.outcomes[not lone :], strict=True):
+        wanted = JUST_BEFORE < outcome.entity.last_payment < order.weekly_until
+        weekly = first_year(engine, task) if wanted else None
+        if weekly and (text := weekly.warning()):
+            answer.faults.append((weekly.status, f"In the Basel measures' first year: {text}"))
+        found.append(set_measures(outcome, weekly, market.curves[market.base_currency]))
+    answer.basel = tuple(found) if lone else (Measures.total(found), *found)
+
+
+def _add_cva(order: Order, pricing: Pricing, answer: Answer) -> None:
+    task, integrals = order.task, []
+    if pricing.theirs is None:
+        answer.faults.append(("failed", f"No CVA for {task.entities[0]}: {NO_CREDIT}"))
+        return
+    with _attempt("CVA", order, answer):
+        integrals = [DefaultIntegral(*part, pricing) for part in set_by_set(order.engine, task)]
+        sets = [integral.adjustment() for integral in integrals]
+        answer.adjustments = (Adjustment.total(sets, pricing), *sets)
+        for entity, found in zip(task.entities[1:], sets, strict=True):
+            if not found.accurate:
+                text = (
+                    f"The tolerance was missed for the CVA of {entity}, on {found.dates:,} dates. "
+                    "It is written with its error; a larger --tolerance accepts it"
+                )
+                answer.faults.append(("inaccurate", text))
+    if integrals and pricing.shares:
+        with _attempt("trade shares of CVA", order, answer, vital=False):
+            answer.cva_shares = trade_shares(task, integrals)
+    if integrals and order.shocks:
+        with _attempt("sensitivities of CVA", order, answer):
+            answer.changes += (adjustment_changes(task, integrals, order.shocks),)

@@ -65,33 +65,38 @@ def _exposures(profile: Profile) -> list[Estimate]:
 
 def compute(engine: Engine, task: Task) -> list[Outcome]:
     """A counterparty with collateral is computed without it too."""
-    outcomes, job = _compute(engine, task), task.job
+    outcomes, job = compute_once(engine, task), task.job
     if outcomes[0].profile is None or not any(held.agreement for held in job.sets):
         return outcomes
     sets = tuple(replace(held, agreement=None) for held in job.sets)
-    bare = _compute(engine, replace(task, job=replace(job, sets=sets, quantiles=job.quantiles[:1])))
+    bare = compute_once(
+        engine, replace(task, job=replace(job, sets=sets, quantiles=job.quantiles[:1]))
+    )
     margined = [True, *(held.agreement is not None for held in job.sets)]
     for k in np.flatnonzero(margined[: len(outcomes)]).tolist():
         outcomes[k] = replace(outcomes[k], uncollateralised=bare[k])
     return outcomes
 
 
-def _compute(engine: Engine, task: Task) -> list[Outcome]:
+def compute_once(engine: Engine, task: Task) -> list[Outcome]:
     """A calculation that breaks down fails its own entities alone."""
     try:
-        with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported below
-            result = engine.run(task.job) if task.job.sets else None
-        profiles = [result.counterparty, *result.sets][: len(task.entities)] if result else []
-        for estimate in (e for profile in profiles for e in _exposures(profile)):
-            if not np.isfinite(estimate.value).all() or np.isnan(estimate.error).any():
-                raise ArithmeticError("the value overflows: check the model's parameters")
+        profiles = checked_profiles(engine, task)
     except BREAKDOWNS as error:
         return failed(task, str(error) or type(error).__name__)
+    return [Outcome(e, task.job.times, p) for e, p in zip(task.entities, profiles, strict=True)]
+
+
+def checked_profiles(engine: Engine, task: Task) -> list[Profile]:
+    """One for each entity, with its add-ons. Raises one of BREAKDOWNS if there is none."""
+    with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported below
+        result = engine.run(task.job) if task.job.sets else None
+    profiles = [result.counterparty, *result.sets][: len(task.entities)] if result else []
+    for estimate in (e for profile in profiles for e in _exposures(profile)):
+        if not np.isfinite(estimate.value).all() or np.isnan(estimate.error).any():
+            raise ArithmeticError("the value overflows: check the model's parameters")
     profiles += [_no_exposure(task.job) for _ in task.entities[len(profiles) :]]
-    return [
-        Outcome(entity, task.job.times, _with_addons(profile, entity, task.job))
-        for entity, profile in zip(task.entities, profiles, strict=True)
-    ]
+    return [_with_addons(p, e, task.job) for e, p in zip(task.entities, profiles, strict=True)]
 
 
 def _no_exposure(job: Job) -> Profile:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import pandas as pd
 
+from cosrisk.risk.basel import Measures
 from cosrisk.risk.findings import Finding, calculation_findings, findings_table
 from cosrisk.risk.jobs import Plan
 from cosrisk.risk.orders import Answer, outcomes_of
@@ -24,6 +25,10 @@ class Results:
     limits: pd.DataFrame | None = None
     stress: pd.DataFrame | None = None
     stress_exposure: pd.DataFrame | None = None
+    cva: pd.DataFrame | None = None
+    cva_buckets: pd.DataFrame | None = None
+    cva_attribution: pd.DataFrame | None = None
+    sensitivities: pd.DataFrame | None = None
 
     def with_findings(self, further: Iterable[Finding]) -> "Results":
         known = map(Finding._make, self.findings.itertuples(index=False))
@@ -34,12 +39,22 @@ class Results:
         return {name: table for name, table in named if table is not None}
 
 
+def basel_columns(answers: Sequence[Answer], alpha: float) -> pd.DataFrame:
+    found = (m for a in answers for m in a.basel or [Measures()] * len(a.outcomes))
+    rows = [
+        (m.epe, m.effective_ee, m.effective_epe, alpha * m.effective_epe, m.effective_maturity)
+        for m in found
+    ]
+    names = ["epe", "effective_ee", "effective_epe", "ead", "effective_maturity"]
+    return pd.DataFrame(rows, columns=names, dtype=float) + 0.0
+
+
 def tabulate(answers: Sequence[Answer], plan: Plan) -> Results:
     outcomes = outcomes_of(answers)
     splits = [(a.outcomes[0].entity.counterparty, s) for a in answers for s in a.splits]
     return Results(
         exposure_table(outcomes, plan),
-        summary_table(outcomes, plan),
+        summary_table(outcomes, plan).join(basel_columns(answers, plan.alpha)),
         attribution_table(splits, plan),
         findings_table(calculation_findings(answers, plan.market.base_currency)),
     )

@@ -1,9 +1,10 @@
 """Which engine computes a counterparty, when its netting sets may ask for different ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cosrisk.engines.job import Engine, Job, Result
+from cosrisk.risk.jobs import Task
 
 TAKES_ALL = "mc"  # the engine that can compute whatever any other can
 
@@ -22,6 +23,15 @@ class Mixed:
             for engine, held, found in zip(self.own, job.sets, together.sets, strict=True)
         )
         return Result(together.counterparty, tuple(sets))
+
+
+def set_by_set(engine: Engine, task: Task) -> Iterator[tuple[Engine, Task]]:
+    """Each of a counterparty's netting sets and ADDON rows as a task alone, with its engine."""
+    for k, entity in enumerate(task.entities[1:]):
+        own, sets = engine, task.job.sets[k : k + 1]
+        if sets and isinstance(engine, Mixed):
+            own = engine.own[k] or engine.joint
+        yield own, replace(task, job=replace(task.job, sets=sets), entities=(entity,))
 
 
 def route(wanted: Sequence[str], engines: Mapping[str, Engine]) -> tuple[Engine, tuple[str, ...]]:

@@ -61,7 +61,7 @@ def test_search_sort_open_and_print(night, page, run):
     listed.click()
     page.wait_for_selector("#detail h2:has-text('onerror')")
     assert drawn(page)["PFE 97.5%"] == pytest.approx([pfe(0.5), pfe(1.5)], rel=1e-3)
-    assert page.locator("#detail td", has_text=NAMES[0]).count() == 3  # a trade, and twice its set
+    assert page.locator("#detail td", has_text=NAMES[0]).count() == 4  # a trade, and its set thrice
     assert page.locator("img, main i, main td b").count() == 0
 
     page.fill("#search", "")

@@ -31,6 +31,12 @@ def assumptions(
             f"Hull-White rates and lognormal FX; {model.measure}; "
             f"{model.running_coupon} running coupons.",
         ),
+        (
+            "Basel measures",
+            f"As CRE53 defines them, with an alpha of {plan.alpha:g}; a counterparty's are the "
+            "sums of its netting sets'. They are indicative: regulatory use also needs a stressed "
+            "calibration and floors on the margin period.",
+        ),
     ]
     if plan.book.agreements:
         text = (
@@ -46,6 +52,14 @@ def assumptions(
         lines += [(currency, text + ".")] * (currency in used)
     lines += [(f"Engine {name}", _engine(name, settings)) for name in engines]
     return [*lines, ("Program", f"cosrisk {__version__}")]
+
+
+def cva_assumption(settings: Settings) -> tuple[str, str]:
+    kind = "First-to-default" if settings.first_to_default else "Unilateral"
+    when = "is settled on the given dates" if settings.default_times else "can come at any time"
+    model = "the pricing model" if settings.pricing_model else "the model above"
+    text = f"{kind} and risk-neutral, on {model}. Default {when}"
+    return "CVA", f"{text}, and is taken as independent of the market."
 
 
 def _span(steps: Piecewise) -> str:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cosrisk.io.report.assumptions import assumptions, scenario_text
+from cosrisk.io.report.assumptions import assumptions, cva_assumption, scenario_text
 from cosrisk.io.report.sheet import Kind, Sheet, make_sheet
 from cosrisk.io.settings import Settings
 from cosrisk.risk.findings import INCOMPLETE
@@ -31,6 +31,14 @@ _SIZE: list[Item] = [
     ("Average EE", "average_ee", "amount"),
     ("Peak PFE, no collateral", "peak_pfe_uncollateralised", "amount"),
 ]
+_BASEL: list[Item] = [
+    ("EPE", "epe", "amount"),
+    ("Effective EE", "effective_ee", "amount"),
+    ("Effective EPE", "effective_epe", "amount"),
+    ("Exposure at default", "ead", "amount"),
+    ("Effective maturity (years)", "effective_maturity", "number"),
+]
+_CVA: list[Item] = [("CVA", "cva", "amount"), ("DVA", "dva", "amount")]
 _USE: list[Item] = [
     ("Limit used", "use", "share"),
     ("Headroom", "headroom", "amount"),
@@ -75,6 +83,9 @@ class Report:
         table = summary[summary["level"] == "counterparty"]
         if self.results.limits is not None:
             table = table.join(tightest(self.results.limits), on="counterparty")
+        if (cva := self.results.cva) is not None:
+            prices = cva[cva["level"] == "counterparty"].set_index("counterparty")["cva"]
+            table = table.join(prices, on="counterparty")
         kinds: dict[str, dict[str, None]] = {}
         for kind, party in zip(findings["kind"], findings["counterparty"], strict=True):
             kinds.setdefault(party, {})[_WORDS.get(kind, kind)] = None
@@ -116,7 +127,7 @@ class Report:
     @cached_property
     def counterparties(self) -> Sheet:
         return self._sheet(
-            "Counterparties", self.parties, [_PARTY, _STATUS, *_SIZE, *_USE, _ENGINE]
+            "Counterparties", self.parties, [_PARTY, _STATUS, *_SIZE, *_USE, *_CVA[:1], _ENGINE]
         )
 
     @cached_property
@@ -138,6 +149,7 @@ class Report:
         sheets.append(self._sheet("Top trades", _top_trades(results.attribution), trades))
         sets = results.summary[results.summary["level"] == "netting_set"]
         sheets.append(self._sheet("Netting sets", sets, [_PARTY, name, *_SIZE, _ENGINE, _STATUS]))
+        sheets += self._capital_and_price(name)
         if results.stress is not None:
             stress: list[Item] = [_PARTY, ("Scenario", "scenario", "text"), *_PEAK]
             stress += [("Change", "change", "amount"), *(_USE * (limits is not None)), _STATUS]
@@ -146,12 +158,36 @@ class Report:
             sheets.append(self._sheet("Stress", table, stress))
         return sheets
 
+    def _capital_and_price(self, name: Item) -> list[Sheet]:
+        results, summary = self.results, self.results.summary
+        error: Item = ("CVA error", "cva_error", "amount")
+        tables: list[tuple[str, pd.DataFrame, list[Item]]] = [
+            ("Basel measures", summary[summary["ead"].notna()], _BASEL)
+        ]
+        if results.cva is not None:
+            tables.append(("CVA", results.cva, [*_CVA, error, _STATUS]))
+        sheets = []
+        for title, table, layout in tables:
+            rows = table[table["level"] != "trade"]
+            rows = rows.assign(netting_set=rows["netting_set"].fillna("(all)"))
+            sheets.append(self._sheet(title, rows, [_PARTY, name, *layout]))
+        if (buckets := results.cva_buckets) is not None:
+            span: list[Item] = [("From year", "from", "number"), ("To year", "to", "number")]
+            rows = buckets[buckets["level"] == "counterparty"]
+            sheets.append(self._sheet("CVA by time", rows, [_PARTY, *span, *_CVA]))
+        if (shares := results.cva_attribution) is not None:
+            trade: list[Item] = [("Trade", "trade", "text"), ("Product", "product", "text")]
+            rows = shares.groupby("counterparty", sort=False).head(TOP_TRADES)
+            sheets.append(self._sheet("Largest shares of CVA", rows, [_PARTY, *trade, *_CVA]))
+        return sheets
+
     @cached_property
     def closing(self) -> list[Sheet]:
         sheets = []
         if self.results.stress is not None:
             sheets.append(self._scenarios(self.results.stress))
         lines = assumptions(self.plan, self.settings, self.engines, self.results.limits is not None)
+        lines += [cva_assumption(self.settings)] * (self.results.cva is not None)
         lines += [("Warning", f"{warning}.") for warning in self.warnings]
         lines += [("Input", f"{item['path']}, SHA-256 {item['sha256']}") for item in self.inputs]
         table = pd.DataFrame(lines, columns=["topic", "text"])

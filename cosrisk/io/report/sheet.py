@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosrisk.io.text import printable
 
-Kind = Literal["text", "amount", "share", "count", "years", "date"]
+Kind = Literal["text", "amount", "share", "count", "years", "number", "date"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -29,7 +29,13 @@ def _form(kind: Kind, places: int) -> Callable[[Any], str]:
         return lambda text: text if text.isprintable() else printable(text)
     if kind == "date":
         return str
-    spec = {"amount": f"z,.{places}f", "share": "z.1%", "count": ",.0f", "years": ".2f"}[kind]
+    spec = {
+        "amount": f"z,.{places}f",
+        "share": "z.1%",
+        "count": ",.0f",
+        "years": ".2f",
+        "number": ".2f",
+    }[kind]
     return lambda value: format(value, spec) if math.isfinite(value) else "\u221e"
 
 

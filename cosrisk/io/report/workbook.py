@@ -25,6 +25,7 @@ def workbook_bytes(report: Report) -> bytes:
         "share": "0.0%",
         "count": "#,##0",
         "years": "0.00",
+        "number": "0.00",
         "date": "yyyy-mm-dd",
         "text": "@",
     }

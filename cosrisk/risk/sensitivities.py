@@ -1,0 +1,114 @@
+"""Derivative times shock of EE, PFE, CVA and DVA: on COS's own nodes, or by bumping."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosrisk.engines.job import Engine, Job
+from cosrisk.engines.moves import Move, World
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.risk.cva import FIGURES, DefaultIntegral
+from cosrisk.risk.jobs import Task
+from cosrisk.risk.outcomes import checked_profiles
+from cosrisk.risk.routing import Mixed
+from cosrisk.risk.shocks import Shock, credit_moves, market_moves
+
+BATCHES = 16  # of Monte Carlo's paths; their spread gives the error
+STUDENT_95 = 2.131  # with BATCHES - 1 degrees of freedom
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Changes:
+    """Arrays are (entities, 2 measures, shocks, times). CVA and DVA have one time, which is NaN."""
+
+    measures: tuple[str, str]
+    shocks: tuple[Shock, ...]
+    times: FloatArray
+    value: FloatArray
+    error: FloatArray  # a 95% bound; not a number unless Monte Carlo gave the value
+
+
+def profile_changes(engine: Engine, task: Task, kinds: Collection[str]) -> Changes:
+    engine, figures = engine.joint if isinstance(engine, Mixed) else engine, ("ee", "pfe")
+    job = replace(task.job, quantiles=task.job.quantiles[:1])
+    named = market_moves(job, kinds, smooth=_is_smooth(engine, job))
+    found = _effects(engine, replace(task, job=job), [move for _, move in named], figures)
+    return Changes(figures, tuple(shock for shock, _ in named), job.times, *_mean(found))
+
+
+def adjustment_changes(
+    task: Task, integrals: Sequence[DefaultIntegral], kinds: Collection[str]
+) -> Changes:
+    """The counterparty's, and then each set's. Default's dates stay where the base run put them."""
+    pricing = integrals[0].pricing
+    job = replace(task.job, model=pricing.model)
+    credit = list(credit_moves(pricing)) if "credit" in kinds else []
+    named = {smooth: market_moves(job, kinds, smooth=smooth) for smooth in (False, True)}
+    shocks = (*(shock for shock, _ in named[True]), *(shock for shock, _, _ in credit))
+    value, error = np.zeros((2, len(integrals) + 1, 2, len(shocks), 1))
+    for row, integral in enumerate(integrals, start=1):
+        own = replace(integral.task, job=integral.coarse_job())
+        moves = [move for _, move in named[_is_smooth(integral.engine, own.job)]]
+        effects = _effects(integral.engine, own, moves, FIGURES)[:, 0]
+        totals = np.einsum("bfmt,ft->bfm", effects, integral.weights(integral.coarse))
+        value[row, :, : len(moves), 0], error[row, :, : len(moves), 0] = _mean(totals)
+        error[row, :, len(moves) :] = np.nan
+        for k, (_, up, down) in enumerate(credit, start=len(moves)):
+            value[row, :, k, 0] = (integral.value(up) - integral.value(down)) / 2.0
+        if not own.job.sets:
+            error[row] = 0.0
+    value[0], error[0] = value[1:].sum(axis=0), error[1:].sum(axis=0)
+    return Changes(("cva", "dva"), shocks, np.array([np.nan]), value, error)
+
+
+def _is_smooth(engine: Engine, job: Job) -> bool:
+    from cosrisk.engines.cos.engine import CosEngine
+
+    return isinstance(engine, CosEngine) and not any(
+        len(s.options) or s.agreement for s in job.sets
+    )
+
+
+def _mean(batches: FloatArray) -> tuple[FloatArray, FloatArray]:
+    if not np.isfinite(batches).all():
+        raise ArithmeticError("a sensitivity overflows")
+    if len(batches) == 1:
+        return batches[0], np.full(batches[0].shape, np.nan)
+    return batches.mean(axis=0), STUDENT_95 * batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
+
+
+def _effects(
+    engine: Engine, task: Task, moves: Sequence[Move], figures: Sequence[str]
+) -> FloatArray:
+    """(batches, entities, figures, moves, times)."""
+    from cosrisk.engines.cos.engine import CosEngine
+    from cosrisk.engines.cos.sensitivities import sensitivities
+    from cosrisk.engines.mc.engine import MIN_PATHS, MonteCarloEngine
+
+    job, count = task.job, len(task.entities)
+    effects = np.zeros((1, count, len(figures), len(moves), job.times.size))
+    if not moves or task.entities[0].last_payment <= 0.0:
+        return effects
+    if job.sets and isinstance(engine, CosEngine):
+        found = sensitivities(engine, job, moves, figures)
+        for row, own in enumerate([found.counterparty, *found.sets][:count]):
+            effects[0, row] = [own[name] for name in figures]
+        return effects
+    if not (job.sets and isinstance(engine, MonteCarloEngine)):
+        return _bumped(engine, task, moves, figures)[None]
+    # A job's name seeds its paths, so both sides of a bump share them, and batches do not.
+    engine = replace(engine, paths=max(engine.paths // BATCHES, MIN_PATHS))
+    jobs = (replace(job, name=f"{job.name}\0{batch}") for batch in range(BATCHES))
+    return np.array([_bumped(engine, replace(task, job=own), moves, figures) for own in jobs])
+
+
+def _bumped(
+    engine: Engine, task: Task, moves: Sequence[Move], figures: Sequence[str]
+) -> FloatArray:
+    def under(world: World) -> FloatArray:
+        job = replace(task.job, market=world.market, model=world.model)
+        profiles = checked_profiles(engine, replace(task, job=job))
+        return np.array([[getattr(p, name).value.ravel() for name in figures] for p in profiles])
+
+    return np.stack([(under(m.up) - under(m.down)) / (2.0 * m.size) for m in moves], axis=2)
