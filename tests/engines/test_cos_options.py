@@ -154,3 +154,10 @@ def test_put_call_parity_holds_for_whole_profiles(kind):
     right = profile(setup, linear, times)
     found = profile(setup, options, times, tolerance=1e-3)
     check(found, **{n: getattr(right, n).value for n in ("expected_value", "ee", "ene", "pfe")})
+
+
+def test_flat_stretches_are_not_overshot():
+    setup = cases.fx_setup()
+    one_way = profile(setup, forward(), [1], Agreement(own_threshold=INF))
+    short = profile(setup, [fx_option("EUR", 1e6, "USD", 1.1e6, 2, -1)], [1])
+    assert one_way.ee.value[0] == short.ee.value[0] == short.pfe.value[0, 0] == 0

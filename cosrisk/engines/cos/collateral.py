@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosrisk.engines.cos.surface import KINKS, Surface
+from cosrisk.engines.cos.surface import JUMPS, KINKS, Surface
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products.agreement import Agreement
 
@@ -22,6 +22,8 @@ class Collateralised:
 
     @property
     def roughness(self) -> int:
+        if self.earlier is self.value:  # it is flat wherever collateral is called
+            return JUMPS
         return max(self.value.roughness, KINKS, self.earlier.roughness if self.earlier else KINKS)
 
     def _band(self) -> tuple[float, float]:

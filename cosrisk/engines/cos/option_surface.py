@@ -42,7 +42,8 @@ class OptionSurface:
 
     @property
     def roughness(self) -> int:
-        return JUMPS if self.jumps else KINKS
+        # Options alone are flat, at zero, far out of the money.
+        return JUMPS if self.jumps or not self.linear.weights.size else KINKS
 
     def _spans(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> IntArray:
         slopes = self.conditions.slopes @ axis

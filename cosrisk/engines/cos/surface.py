@@ -32,7 +32,7 @@ class Surface(Protocol):
 
     @property
     def roughness(self) -> int:
-        """`SMOOTH`, `KINKS` or `JUMPS`."""
+        """`SMOOTH`, `KINKS`, or `JUMPS`: jumps, or a flat stretch that must not be overshot."""
 
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
         """(lines, grid) values at `origins[line] + grid[i] * axis`."""
