@@ -40,6 +40,7 @@ accuracy: $(VENV)/.installed
 
 studies: $(VENV)/.installed
 	$(BIN)/python -m scripts.paper_studies
+	$(BIN)/python -m scripts.sgbm_studies
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

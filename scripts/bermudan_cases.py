@@ -1,8 +1,10 @@
 """Bermudan swaptions for studies and tests, with QuantLib's finite differences as the reference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from cosrisk.market.curve import Curve
 from cosrisk.market.market import Market
@@ -13,6 +15,7 @@ from cosrisk.products.flows import Coupons, Flows, FxSettlements, Payments
 from cosrisk.products.options import Swaption
 from cosrisk.valuation.bermudan import Bermudan
 from cosrisk.valuation.rollback import Rollback
+from cosrisk.valuation.sgbm import timeline
 
 
 @dataclass(frozen=True)
@@ -90,3 +93,44 @@ def finite_differences(case: Case, points: int) -> float:
         )
         option.setPricingEngine(ql.FdHullWhiteSwaptionEngine(model, points, points, 0, 1e-7))
         return float(option.NPV())
+
+
+def mixed_book(swaps: int, bermudans: int, currencies: Sequence[str]) -> pd.DataFrame:
+    """One netting set. The Bermudans are of every kind, with two to six yearly dates."""
+    random, rows = np.random.default_rng(9), []
+    for k in range(swaps + bermudans):
+        start, years = round(random.uniform(0.2, 2.0), 2), int(random.integers(2, 7))
+        currency, sides = random.choice(currencies), random.permutation(["pay", "receive"])
+        trade = {"TradeId": f"T{k}", "ProductType": "IRS", "Ccy": currency}
+        trade |= {"Notional": 1e6 * random.integers(1, 10), "StartDate": start}
+        trade |= {"Maturity": round(start + years, 2)}
+        if k >= swaps:
+            exercises = start - random.choice([0.0, 0.08]) + np.arange(years)
+            trade |= {
+                "ProductType": "SWAPTION",
+                "Position": random.choice(["long", "short"]),
+                "Settlement": random.choice(["physical", "cash"]),
+                "ExerciseDates": " ".join(f"{t:.2f}" for t in exercises),
+            }
+        legs = (True, round(random.uniform(0.015, 0.035), 4), 12), (False, f"{currency}_6M", 6)
+        columns = ("PayOrReceive", "IsFixed", "Coupon", "CouponFrequency")
+        for side, leg in zip(sides, legs, strict=True):
+            rows.append(trade | dict(zip(columns, (side, *leg), strict=True)))
+    return pd.DataFrame(rows)
+
+
+def exact_ee(case: Case, times: FloatArray) -> FloatArray:
+    """Risk-neutral EE: the rollback's values, over the density of x where it is unexercised."""
+    rollback, option = Rollback(*case.parts()), case.bermudan()
+    reach = 7 * case.volatility * np.sqrt(option.exercises[-1])
+    x, width = np.linspace(-reach, reach, 1201, retstep=True)
+    stops, states, mass = timeline(option, times), np.zeros(1), np.ones(1)
+    found = [case.rollback()]
+    for t, step in zip(stops[1:], option.steps(stops), strict=True):
+        z = np.subtract.outer(x, step.decay * states) / step.deviation
+        states, mass = x, np.exp(-z * z / 2) @ mass * width / (step.deviation * np.sqrt(2 * np.pi))
+        for k in np.flatnonzero(np.isclose(option.exercises, t)).tolist():
+            boundary, side = rollback.decisions[k][-2:]
+            mass *= np.clip(0.5 - side * (x - boundary) / width, 0.0, 1.0)
+        found.append(float(mass @ rollback.value(t, x)))
+    return np.interp(times, stops, found)

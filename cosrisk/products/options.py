@@ -61,6 +61,10 @@ class Swaption:
             self.coupon_rights > k
         )
 
+    def lapses(self, k: int) -> bool:
+        """Whether waiting at the k-th date gives up a flow. If not, exercise never gains."""
+        return k + 1 in self.payment_rights or k + 1 in self.coupon_rights
+
     def last_payment(self) -> float:
         last = float(self.exercises[-1])
         if not self.physical:

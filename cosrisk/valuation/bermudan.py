@@ -69,7 +69,7 @@ class Bermudan:
             b, pool = np.unique(np.round(pay - end + start, 12), return_inverse=True)
             sizes = np.bincount(pool, worth[rights > k], b.size) / curve.discount(t)
             swaps.append((b, sizes * np.exp(-b * xi - b * b * xx / 2)))
-        lapses = [bool((rights == k + 1).any()) for k in range(len(swaps))]
+        lapses = [option.lapses(k) for k in range(len(swaps))]
         return cls(rate, curve, option.exercises, swaps, lapses)
 
     def swap(self, k: int, x: FloatArray) -> FloatArray:

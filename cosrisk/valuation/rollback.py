@@ -78,7 +78,8 @@ class Rollback:
                 / self._curve.discount(time)
             )
             waiting = self.value(time, grid)
-            self.decisions[k] = Decision(grid, swap, waiting, *_boundary(grid, swap - waiting))
+            rule = _boundary(grid, swap - waiting) if swaption.lapses(k) else (NEVER, 1.0)
+            self.decisions[k] = Decision(grid, swap, waiting, *rule)
 
     def dates_past(self, t: float) -> int:
         return int(self._times.searchsorted(t + SAME_TIME, side="right"))

@@ -9,6 +9,8 @@ from cosrisk.engines.cos.engine import CosEngine
 from cosrisk.engines.mc.engine import MonteCarloEngine
 from cosrisk.products.agreement import Agreement
 from cosrisk.risk.comparison import compare_profiles
+from scripts.bench_tools import job_of, major_world
+from scripts.bermudan_cases import mixed_book
 from tests.engines import mc_cases as cases
 from tests.engines.option_cases import job, swap, swaption
 
@@ -69,3 +71,19 @@ def test_a_netted_book_agrees_with_cos(setup, agreement):
     ]
     case = job(setup, [rows], [0, 1, 2.02], agreements=[agreement])
     assert_agree(CosEngine().run(case).counterparty, ENGINE.run(case).counterparty)
+
+
+def test_nobody_exercises_while_waiting_gives_up_nothing():
+    option = swaption("USD", DATES[:4], 0.1, -1e6, False, 1.0, [0.3, 0.6, 1, 3])
+    case = job(cases.rate_setup(), [[option]], [0, 0.8])
+    for engine in (CosEngine(), ENGINE):
+        today, later = engine.run(case).counterparty.discounted_ee.value
+        assert later == pytest.approx(today, rel=1e-3)
+
+
+def test_200_swaps_and_20_bermudans_in_two_currencies():
+    case = job_of(mixed_book(200, 20, ["USD", "JPY"]), major_world(2))
+    case = replace(case, times=np.array([0.0, 1.0, 3.0]))
+    found = CosEngine().run(case).counterparty
+    assert max(found.ee.error.max(), found.pfe.error.max()) < 1e-3 * found.pfe.value.max()
+    assert_agree(found, ENGINE.run(case).counterparty)
