@@ -4,6 +4,7 @@ ORE's EPE is our discounted EE. Needs the extra `ore`. It also draws docs/error-
 """
 
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -91,6 +92,23 @@ def our_whole_process(book: Path) -> float:
     return min(process_seconds("-m", "cosrisk", *arguments)[0] for _ in range(3))
 
 
+def classic_bias(folder: Path) -> None:
+    """Appendix C's FRAs run for years, and the classic mode takes their fixings from its grid."""
+    book = Path(shutil.copy(ROOT / "portfolios/appendix_c_100.csv", folder))
+    rough, fine = (ore(book, paths, [])[0] for paths in (PATHS // 4, PATHS))
+    job = replace(job_of(book, WORLD), times=fine["time"].to_numpy())
+    truth = converged(job, 1e-5).discounted_ee.value
+    columns = (fine["time"], truth, fine["EPE"] - truth, fine["EPE"] - rough["EPE"])
+    rows = [[f"{figure:.1f}" for figure in row] for row in zip(*columns, strict=True)][2::3]
+    header = [
+        "Time",
+        "Reference",
+        f"ORE's error at {PATHS:,} paths",
+        "Change from a quarter of them",
+    ]
+    print_table("The classic mode on the 100-trade book: bias beside noise.", header, rows)
+
+
 def main(folder: Path) -> None:
     book = whole_day_book(1_000, folder / "book.csv")
     runs = {(m, n): ore(book, n, flags) for m, (flags, counts) in MODES.items() for n in counts}
@@ -136,3 +154,4 @@ def main(folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))
+        classic_bias(Path(scratch))
