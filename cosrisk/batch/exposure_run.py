@@ -78,6 +78,7 @@ def run_exposure(
         findings = [*shortfalls(runs[1], f"{settings.against}: "), *disagreements(comparison)]
         results = replace(results, comparison=comparison).with_findings(findings)
     notes = [*inputs.notes, *extras.notes, *idle_settings(settings, engines), *missed]
+    notes += extras.idle(settings)
     notes += [answer.warning for answer in runs[0] if answer.warning]
     complete, agree = not missed, "disagreement" not in set(results.findings["kind"])
 

@@ -10,7 +10,7 @@ from cosrisk.batch.planning import read_times
 from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io.inputs import Inputs
 from cosrisk.io.model_file import check_covers, read_model
-from cosrisk.io.settings import SHOCKS, Settings
+from cosrisk.io.settings import SHOCKS, Settings, flag
 from cosrisk.io.text import name_key
 from cosrisk.market.credit import OWN, CreditCurve
 from cosrisk.models.parameters import Model
@@ -23,6 +23,7 @@ from cosrisk.risk.pricing import Pricing, risk_neutral
 from cosrisk.risk.results import Results
 
 BUCKETS = ("1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+CVA_SETTINGS = ("pricing_model", "first_to_default", "buckets", "default_times")
 REAL_WORLD_NOTE = (
     "The model file is real-world, but CVA is a price, so it runs risk-neutral: with that file's "
     "volatilities and correlations, and none of its drifts"
@@ -52,6 +53,17 @@ class Extras:
         if self.pricing and (missing := self.uncovered(parties)):
             causes = (f"the counterparty {party!r} has no credit curve" for party in missing)
             raise InputError(Problem(place, cause, remedy) for cause in causes)
+
+    def idle(self, settings: Settings) -> list[str]:
+        """A note for settings of a part that this run leaves out."""
+        parts = {"cva": (self.pricing, CVA_SETTINGS), "sensitivities": (self.shocks, ("shocks",))}
+        notes = []
+        for part, (computed, names) in parts.items():
+            given = [flag(name) for name in names if name in settings.model_fields_set]
+            given += [f"--include {part}"] * (part in (settings.include or ()))
+            if given and not computed:
+                notes.append(f"Not used, since this run computes no {part}: {', '.join(given)}")
+        return notes
 
     def tabulate(self, results: Results, answers: Sequence[Answer], plan: Plan) -> Results:
         if pricing := self.pricing:

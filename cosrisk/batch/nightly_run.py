@@ -152,6 +152,7 @@ def _vanished(night: Night, root: Path, day: date, notes: list[str]) -> list[Fin
 def _record(night: Night, results: Results, kept: KeptInputs, notes: list[str]) -> Record:
     kinds, engines = set(results.findings["kind"]), list(night.engines)
     warnings = [*night.notes, *idle_settings(night.settings, engines, nightly=True), *notes]
+    warnings += night.extras.idle(night.settings)
     return Record(
         "run",
         night.settings,

@@ -34,7 +34,7 @@ def validate(**flags: Any) -> None:
     from cosrisk.valuation.today import trade_values
 
     inputs, settings = _read(flags)
-    if settings.model_fields_set & set(NIGHTLY):
+    if settings.model_fields_set & {*NIGHTLY, "include", "pricing_model"}:
         _check_nightly(settings, inputs)
     tolerance, out = settings.value_tolerance, settings.out
     portfolio, base = inputs.portfolio, inputs.market.base_currency

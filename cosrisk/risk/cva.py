@@ -54,14 +54,15 @@ class DefaultIntegral:
         self._grid_error, self._converged = np.zeros(2), True
         end = task.entities[0].last_payment
         if end <= 0.0:
-            self.rule = self.coarse = Rule(np.zeros(1), np.zeros(1))
+            self.rule = self.gauss = self.coarse = Rule(np.zeros(1), np.zeros(1))
         elif pricing.default_times is not None:
             times = pricing.default_times[: pricing.default_times.searchsorted(end) + 1]
-            self.rule = self.coarse = Rule(times, np.diff(times, prepend=0.0))
+            self.rule = self.gauss = self.coarse = Rule(times, np.diff(times, prepend=0.0))
         else:
             panels = self._refine(end)
-            # The coarser rule also meets the tolerance, and serves shares and sensitivities.
-            self.rule, self.coarse = grid.joined(panels), grid.joined(panels, most_nodes=3)
+            # A date costs more for sensitivities, and most for shares, so they take fewer.
+            self.rule, self.gauss = grid.joined(panels), grid.joined(panels, lambda _: 3)
+            self.coarse = grid.joined(panels, lambda own: own // 2)
         self._measure(self.rule.times)
 
     def weights(self, rule: Rule, pricing: Pricing | None = None) -> FloatArray:
@@ -72,7 +73,7 @@ class DefaultIntegral:
         return np.diff(pricing.loss_until(rule.times), prepend=0.0)
 
     def value(self, pricing: Pricing) -> FloatArray:
-        """(2,) under other credit curves with the same steps."""
+        """(2,) under any credit curves with the same steps as its own."""
         exposure = self._exposure(self.rule.times)[0]
         return np.asarray((exposure * self.weights(self.rule, pricing)).sum(axis=1))
 
@@ -85,8 +86,8 @@ class DefaultIntegral:
         accurate = bool(self._converged and exposure[1].max() <= self._engine_allows)
         return Adjustment(buckets, errors.sum(axis=1), self._grid_error, times.size, accurate)
 
-    def coarse_job(self) -> Job:
-        return replace(self.task.job, times=self.coarse.times)
+    def job_on(self, rule: Rule) -> Job:
+        return replace(self.task.job, times=rule.times)
 
     def _refine(self, end: float) -> list[grid.Panel]:
         job = self.task.job
@@ -147,7 +148,12 @@ def trade_shares(task: Task, integrals: Sequence[DefaultIntegral]) -> FloatArray
     for integral in integrals:
         if not integral.task.job.sets or integral.task.entities[0].last_payment <= 0.0:
             continue
-        found = attribute(integral.coarse_job(), integral.pricing.tolerance, FIGURES)
+        held = integral.task.job.sets[0]
+        if integral.task.entities[0].trades == 1 and held.agreement is None:
+            trade = np.concatenate([held.options.trades(), *(t.trade for t in held.flows.tables)])
+            shares[:, task.trades.searchsorted(trade[0])] = integral.value(integral.pricing)
+            continue
+        found = attribute(integral.job_on(integral.coarse), integral.pricing.tolerance, FIGURES)
         for side, weights in enumerate(integral.weights(integral.coarse)):
             name = FIGURES[side]
             shares[side, task.trades.searchsorted(found.trades)] = found.shares[name] @ weights

@@ -150,7 +150,7 @@ def sensitivity_comparison(first: pd.DataFrame, second: pd.DataFrame) -> pd.Data
     rounding = 1e-6 * sizes.groupby(entity, dropna=False).transform("max")
     widening = -float(stdtrit(BATCHES - 1, FALSE_ALARM / (2 * max(len(both), 1)))) / STUDENT_95
     allowed = widening * both[["error", "error_against"]].sum(axis=1) + ALLOWANCE * largest
-    pillar = both["pillar"].map(lambda years: f" {years:.6g}", na_action="ignore").fillna("")
+    pillar = ["" if np.isnan(years) else f" {years:.6g}" for years in both["pillar"]]
     names = zip(both["measure"], both["shock"], both["factor"], pillar, strict=True)
     measure = [f"{name} to {shock} {factor}{at}" for name, shock, factor, at in names]
     return _judged(both.assign(measure=measure), figures, allowed + rounding)

@@ -69,8 +69,9 @@ def _scatter(times: FloatArray, values: FloatArray) -> FloatArray:
     return np.asarray(DEVIATIONS * np.sqrt(variance * (gaps**3).sum() / 12.0))
 
 
-def joined(panels: Sequence[Panel], most_nodes: int = 7) -> Rule:
-    times, widths = np.hstack([panel.rule(min(panel.nodes, most_nodes)) for panel in panels])
+def joined(panels: Sequence[Panel], nodes: Callable[[int], int] = lambda own: own) -> Rule:
+    """`nodes` may choose a coarser rule than each panel's own."""
+    times, widths = np.hstack([panel.rule(nodes(panel.nodes)) for panel in panels])
     order = np.argsort(times)
     return Rule(times[order], widths[order])
 

@@ -44,14 +44,15 @@ def adjustment_changes(
     pricing = integrals[0].pricing
     job = replace(task.job, model=pricing.model)
     credit = list(credit_moves(pricing)) if "credit" in kinds else []
-    named = {smooth: market_moves(job, kinds, smooth=smooth) for smooth in (False, True)}
+    end = task.entities[0].last_payment
+    named = {smooth: market_moves(job, kinds, smooth=smooth, until=end) for smooth in (False, True)}
     shocks = (*(shock for shock, _ in named[True]), *(shock for shock, _, _ in credit))
     value, error = np.zeros((2, len(integrals) + 1, 2, len(shocks), 1))
     for row, integral in enumerate(integrals, start=1):
-        own = replace(integral.task, job=integral.coarse_job())
+        own = replace(integral.task, job=integral.job_on(integral.gauss))
         moves = [move for _, move in named[_is_smooth(integral.engine, own.job)]]
         effects = _effects(integral.engine, own, moves, FIGURES)[:, 0]
-        totals = np.einsum("bfmt,ft->bfm", effects, integral.weights(integral.coarse))
+        totals = np.einsum("bfmt,ft->bfm", effects, integral.weights(integral.gauss))
         value[row, :, : len(moves), 0], error[row, :, : len(moves), 0] = _mean(totals)
         error[row, :, len(moves) :] = np.nan
         for k, (_, up, down) in enumerate(credit, start=len(moves)):

@@ -31,11 +31,13 @@ class Shock:
 Mover = Callable[[float], World]  # the world after so many shocks
 
 
-def market_moves(job: Job, kinds: Collection[str], *, smooth: bool) -> list[tuple[Shock, Move]]:
-    """Those that can touch the job. Their order does not depend on its model or its times."""
+def market_moves(
+    job: Job, kinds: Collection[str], *, smooth: bool, until: float = 0.0
+) -> list[tuple[Shock, Move]]:
+    """Those that can touch the job, or an add-on that lasts `until` some later time."""
     return [
         (shock, Move(mover(size), mover(-size), size))
-        for shock, mover in _movers(job)
+        for shock, mover in _movers(job, until)
         if shock.kind in kinds
         for size in [WIDE_STEPS[shock.kind] * (NARROW if smooth else 1.0)]
     ]
@@ -58,11 +60,11 @@ def _curves(job: Job) -> dict[str, list[str]]:
     return {c: [c, *sorted(own - {c})] for c, own in curves.items()}
 
 
-def _movers(job: Job) -> Iterator[tuple[Shock, Mover]]:
+def _movers(job: Job, until: float) -> Iterator[tuple[Shock, Mover]]:
     curves, model = _curves(job), job.model
     foreign = list(curves)[1:]
     for currency, names in curves.items():
-        yield Shock("short-rate", currency), partial(_short_rate, job, currency, names)
+        yield Shock("short-rate", currency), partial(_short_rate, job, until, currency, names)
     for currency in foreign:
         yield Shock("fx", model.fx_driver(currency)), partial(_spot, job, currency)
     for name in dict.fromkeys(name for names in curves.values() for name in names):
@@ -73,11 +75,11 @@ def _movers(job: Job) -> Iterator[tuple[Shock, Mover]]:
         yield Shock("volatility", driver), partial(_volatility, job, driver)
 
 
-def _short_rate(job: Job, currency: str, curves: list[str], shocks: float) -> World:
+def _short_rate(job: Job, until: float, currency: str, curves: list[str], shocks: float) -> World:
     """Starting from x(0) multiplies P(0, T) by exp(-B(0, T) x(0))."""
     ends = [held.last_payment() for held in job.sets]
     ends += [s.payments.pay.max(initial=0.0) for held in job.sets for s in held.options.swaptions]
-    last = max([0.0, *ends, *(table.end.max(initial=0.0) for table in _coupons(job))]) + 1.0
+    last = max([until, *ends, *(table.end.max(initial=0.0) for table in _coupons(job))]) + 1.0
     times = np.append(np.geomspace(1e-3, 0.45, 30), np.arange(0.5, last, 1.0 / 24.0))
     loading = bond_loading(job.model.rates[currency].mean_reversion, times)
     shift = Curve(times, shocks * BASIS_POINT * loading / times)

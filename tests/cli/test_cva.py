@@ -254,3 +254,37 @@ def test_the_night_prices_on_its_own_model(run):
     )
     code, out, _ = run("what-if nightly.yaml --add new.csv --workers 1")
     assert (code, "incremental CVA is 2,337.5" in out) == (0, True)
+
+
+def test_matured_trades_and_idle_shocks_give_zeros(run):
+    bonds((1e6, 0))
+    assert run(f"sensitivities {FILES} --shocks fx --level trade --out out")[0] == 0
+    assert run(f"cva {FILES} --out out")[0] == 0
+    assert list(pd.read_csv("out/cva.csv")["cva"]) == [0, 0]
+
+
+def test_a_long_addon_moves_with_the_discount_curve():
+    files = rate_setup(["X,ADDON,1,USD,1e6,,,,20,A,"], rate=0, columns=PARTY, market=CREDIT)
+    table = cosrisk.sensitivities(*files, shocks="short-rate").sensitivities
+    # The integral of -B(0, t) (1 - R) h exp(-h t), with a = h = 0.05.
+    truth = -1e-4 * 0.6e6 * (20 * -math.expm1(-1) - 10 * -math.expm1(-2))
+    assert change(table, "cva", "short-rate", "USD") == pytest.approx(truth, rel=1e-3)
+
+
+def test_a_failure_is_blank(run, monkeypatch):
+    def breaks(*_):
+        raise ArithmeticError("no luck")
+
+    monkeypatch.setattr("cosrisk.risk.cva.checked_profiles", breaks)
+    the_forward()
+    flags = "--include cva,sensitivities --shocks fx --times 1 --paths 1000 --out out"
+    assert run(f"compare {FILES} {flags}")[0] == 3
+    assert pd.read_csv("out/cva.csv")["cva"].isna().all()
+    assert set(pd.read_csv("out/sensitivities.csv").query("measure == 'cva'").status) == {"failed"}
+
+
+def test_shares_of_bonds_are_their_own_cvas():
+    cosrisk.cva(*bonds((1e6, 10), (2e6, 3)), times=[1], out="out")
+    shares = pd.read_csv("out/cva_attribution.csv").set_index("trade")["cva"]
+    second = 1.2e6 * math.exp(-0.06) * -math.expm1(-0.15)
+    assert shares.to_dict() == pytest.approx({"Z0": 193_287.27, "Z1": second}, rel=1e-4)
