@@ -7,6 +7,8 @@ docs/performance.md says how the references are made, and what they can and cann
 """
 
 import sys
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import loky
@@ -23,14 +25,19 @@ from scripts.bench_tools import print_table, timed, verdict
 from scripts.stress_cases import CASES, family, stress_case
 
 REFERENCES = Path(__file__).with_name("stress_references.csv")
-THOROUGH = Effort(most_nodes=2**24, first_level=5, first_step=0.25, seed=1)
+THOROUGH = Effort(first_level=5, first_step=0.25, seed=1)
 
 
 def reference(number: int) -> pd.DataFrame:
     """Ten times tighter, on other points, and confirmed by the independent engine."""
     job = stress_case(number)
-    engine = CosEngine(default_tolerance(job.sets) / 10, THOROUGH)
-    tight, _ = timed(lambda: engine.run(job).counterparty, 1)
+    for most_nodes in (2**24, 2**28):
+        engine = CosEngine(
+            default_tolerance(job.sets) / 10, replace(THOROUGH, most_nodes=most_nodes)
+        )
+        tight = timed(partial(engine.run, job), 1)[0].counterparty
+        if max(tight.pfe.error.max(), tight.ee.error.max()) <= 10 * tight.allowed_error:
+            break
     sampled, _ = timed(lambda: MonteCarloEngine(2**15, number, "sobol").run(job).counterparty, 1)
     if not all(d.agrees.all() for d in compare_profiles([(tight, sampled)])[0]):
         print(f"case {number}: MONTE CARLO DISAGREES; no reference is stored", file=sys.stderr)

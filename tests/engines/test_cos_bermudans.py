@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cosrisk.engines.cos.engine import CosEngine
+from cosrisk.engines.mc.engine import MonteCarloEngine
 from cosrisk.valuation.rollback import Rollback
 from tests.engines import mc_cases as cases
 from tests.engines.option_cases import job, swaption
@@ -11,8 +12,8 @@ from tests.engines.option_cases import job, swaption
 DATES = [1, 2, 3, 4, 5, 6]
 
 
-def profile(setup, option, times):
-    found = CosEngine().run(job(setup, [[option]], times)).counterparty
+def profile(setup, option, times, tolerance=None):
+    found = CosEngine(tolerance).run(job(setup, [[option]], times)).counterparty
     assert max(found.ee.error.max(), found.pfe.error.max()) <= found.allowed_error
     return found
 
@@ -55,7 +56,25 @@ def test_the_discounted_value_is_a_martingale_until_a_flow_is_paid(position):
 
 def test_after_the_last_date_only_a_physical_one_has_exposure():
     cash, physical = (
-        profile(cases.rate_setup(), bermudan(physical=p), [4.5, 5.5]) for p in (False, True)
+        profile(cases.rate_setup(), bermudan(physical=p), [4.5, 5.5], 1e-2) for p in (False, True)
     )
     assert cash.ee.value[0] > 100 and cash.ee.value[1] == cash.pfe.value[0, 1] == 0
     assert physical.ee.value[1] > 1000
+
+
+@pytest.mark.parametrize(
+    ("strike", "exercises", "t"),
+    [(0.04, [1, 3], 1), (0.02, [1, 2, 3], 1), (0.02, [1, 2, 3], 2), (0.04, [1, 3], 1.03)],
+)
+def test_a_quantile_just_short_of_the_exercise_boundary(strike, exercises, t):
+    """The value of a cash-settled one peaks at the boundary, and then drops to nothing."""
+    case = job(
+        cases.rate_setup(),
+        [[swaption("USD", [1, 2, 3, 4], strike, 1e6, False, 1.0, exercises)]],
+        [t],
+    )
+    found, sampled = (
+        e.run(case).counterparty.pfe for e in (CosEngine(), MonteCarloEngine(2**17, 0, "sobol"))
+    )
+    assert found.error < 2e-3 * found.value
+    assert abs(found.value - sampled.value) <= 2 * (found.error + sampled.error)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from cosrisk.engines.cos.frame import Frame, tail_frame
-from cosrisk.engines.cos.surface import JUMPS, SMOOTH, Surface
+from cosrisk.engines.cos.surface import JUMPS, KINKS, SMOOTH, Surface
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.numerics.lines import Axis, axis_grid
 from cosrisk.numerics.normal_rules import BALANCED_LEVELS, Rule, normal_rule
@@ -72,19 +72,25 @@ class Bundle:
                 yield Chunk(origins, values, placed, replicate[rows])
 
     def coarsened(self, chunk: Chunk) -> Iterator[tuple[int, Chunk, Axis]]:
-        """Checks on the step: the chunk's lines of the first replicate, on every other node.
+        """Checks on the step: the mean over the `checked` replicates, on every other node.
 
         A kink may happen to suit the even nodes, so then the odd ones are tried too.
         """
-        first = slice(0, int(chunk.replicate.searchsorted(1)))
+        first = slice(0, int(chunk.replicate.searchsorted(self.checked)))
         for start in range(self.checks if first.stop else 0):
             values = np.ascontiguousarray(chunk.values[first, start::2])
-            half = Chunk(chunk.origins[first], values, chunk.weights[first], chunk.replicate[first])
+            weights, replicate = chunk.weights[first] / self.checked, 0 * chunk.replicate[first]
+            half = Chunk(chunk.origins[first], values, weights, replicate)
             yield (
                 start,
                 half,
                 axis_grid(self.reach - start * self.step, 2.0 * self.step, self.axis.broken),
             )
+
+    @property
+    def checked(self) -> int:
+        """One replicate is enough, except where jumps make the check itself noisy."""
+        return self.rule.replicates if self.axis.broken and self.rule.randomised else 1
 
     @property
     def checks(self) -> int:
@@ -93,9 +99,12 @@ class Bundle:
     def step_error(self, changes: Iterable[float]) -> float:
         """The error at this step, from the changes that doubling the step makes.
 
-        In the limit a change is 63 times the error on a smooth value, and 3 times on another.
+        In the limit a change is 63 times the error on a smooth value, and 3 times at kinks. A jump
+        that lies at the same place on all lines may leave an error as large as the change.
         """
-        return max(map(abs, changes)) / (16.0 if self.surface.roughness == SMOOTH else 2.0)
+        return (
+            max(map(abs, changes)) / {SMOOTH: 16.0, KINKS: 2.0, JUMPS: 1.0}[self.surface.roughness]
+        )
 
     def focused(self, tail: "Tail", level: int) -> "Bundle":
         """More lines, in a frame fitted to a sample of the tail among these lines' nodes."""

@@ -66,5 +66,7 @@ def measure_positive_part(
     mix = np.array([1.0 - lean, lean])
     estimates = mix @ sums + lean * mean
     value = max(float(rule.blend(estimates)), mean, 0.0)  # bounds that the true EE obeys
-    step_error = bundle.step_error(((coarse - sums[:, 0]) @ mix).tolist())
+    step_error = bundle.step_error(
+        ((coarse - sums[:, : bundle.checked].mean(axis=1)) @ mix).tolist()
+    )
     return PositivePart(value, rule.error(estimates), step_error, lean, float(rule.blend(sums[1])))

@@ -19,7 +19,8 @@ from cosrisk.numerics.lines import add_window_coefficients, legendre
 
 TERMS, NARROW_TERMS = 8, 4
 SERIES_SHARE = 0.05  # of the allowed error, or of the lines' error if that is larger
-MOST_WINDOWS = 60
+MOST_WINDOWS, MOST_WIDENINGS = 60, 12
+UNEVEN = 0.03  # the later terms' share of a window's mass, above which it holds an atom or a spike
 
 
 class Quantile(NamedTuple):
@@ -27,6 +28,10 @@ class Quantile(NamedTuple):
     line_error: float
     step_error: float
     series_error: float
+    held: bool = (
+        True  # whether the window would still hold it, if the probabilities erred twice over
+    )
+    flat: bool = True  # whether the window's mean density speaks for what lies beside it
 
     @property
     def error(self) -> float:
@@ -99,7 +104,11 @@ def search(
         elif radius == narrowest or found.series_error <= SERIES_SHARE * max(
             allowed(found.value), 0.0 if settled else found.line_error
         ):
-            return found
+            return (
+                found
+                if found.held or found.flat
+                else _beside_atom(bundle, probability, found, radius)
+            )
         else:
             floor, ceiling = max(floor, low), min(ceiling, high)
             centre, radius = found.value, min(3.0 * found.series_error, 0.3 * radius)
@@ -107,6 +116,23 @@ def search(
         radius = min(4.0 * radius, 0.55 * (ceiling - floor))
         centre = floor + 0.9 * radius if found.value > 0.0 else ceiling - 0.9 * radius
     raise ArithmeticError(f"the {probability:g} quantile could not be located")
+
+
+def _beside_atom(bundle: Bundle, probability: float, found: Quantile, radius: float) -> Quantile:
+    """The error of a quantile at an atom that may be none, or that it may not belong to.
+
+    An atom's density would make any error in probability look harmless. So the error is instead
+    the radius of a window that is sure to hold the quantile.
+    """
+    share = found.step_error / (found.line_error + found.step_error)
+    for _ in range(MOST_WIDENINGS):
+        radius *= 4.0
+        wider = read_window(
+            bundle, probability, found.value - radius, found.value + radius, NARROW_TERMS
+        )
+        if wider.held:
+            break
+    return found._replace(line_error=(1.0 - share) * radius, step_error=share * radius)
 
 
 def read_window(
@@ -138,10 +164,14 @@ def read_window(
         return float(row[-1] + row[0]) - probability_below(row[:-1], angle)
 
     tails = np.array([beyond(row) for row in sums])
-    per_probability = (high - low) / inside
+    across = rule.error(tails)
+    along = bundle.step_error(beyond(row) - float(tails[: bundle.checked].mean()) for row in coarse)
+    unsettled, per_probability = truncation_error(blend[:-1]), (high - low) / inside
     return Quantile(
         side * (low + (high - low) * angle / math.pi),
-        per_probability * rule.error(tails),
-        per_probability * bundle.step_error(beyond(row) - float(tails[0]) for row in coarse),
-        min(per_probability * truncation_error(blend[:-1]), high - low),
+        per_probability * across,
+        per_probability * along,
+        min(per_probability * unsettled, high - low),
+        held=2.0 * (across + along) <= min(tail - above, above + inside - tail),
+        flat=unsettled <= UNEVEN * inside,
     )

@@ -176,10 +176,11 @@ def values_at(surface: Surface, points: FloatArray) -> FloatArray:
 def sampled_moments(*surfaces: Surface) -> tuple[float, float]:
     """The mean and the deviation of a sum: rough, to set scales, but exact if it is certain."""
     pilot = pilot_points(surfaces[0].dimension)[:SAMPLE] / PILOT_WIDTH
-    points = np.concatenate((pilot, -pilot, 3.0 * pilot))
+    points = np.concatenate((pilot, -pilot, 3.0 * pilot, -3.0 * pilot))
     usual, far = np.split(np.sum([values_at(s, points) for s in surfaces], 0), [2 * len(pilot)])
     if not np.isfinite(usual).all():
         raise ArithmeticError("the value overflows: check the model's parameters")
     # A value that is flat but for a far tail is not certain.
-    tail = np.abs(far - usual[0]).max() if np.ptp(usual) == 0.0 else 0.0
+    tail = np.abs(far - usual[0]).max()
+    tail *= np.ptp(usual) <= 1e-9 * tail
     return float(usual.mean()), max(float((usual - usual[0]).std()), 1e-4 * float(tail))
