@@ -41,6 +41,7 @@ accuracy: $(VENV)/.installed
 studies: $(VENV)/.installed
 	$(BIN)/python -m scripts.paper_studies
 	$(BIN)/python -m scripts.sgbm_studies
+	$(BIN)/python -m scripts.burrin_study
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
