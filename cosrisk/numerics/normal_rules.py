@@ -6,7 +6,7 @@ Every rule comes as several replicates, whose spread measures its error.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +53,13 @@ class Rule:
         return float(2.0 * np.abs(offsets).max())
 
 
-@lru_cache(maxsize=160)
 def normal_rule(dimension: int, level: int, seed: int = 0) -> Rule:
     """Each level has about twice the points of the one before."""
+    small = dimension <= KEPT_DIMENSIONS and level <= 2 * BALANCED_LEVELS
+    return (_small_rule if small else _large_rule)(dimension, level, seed)
+
+
+def _rule(dimension: int, level: int, seed: int) -> Rule:
     if dimension == 0:
         return _stored([(np.empty((1, 0)), np.ones(1))], randomised=False)
     if dimension > GRID_DIMENSIONS:
@@ -70,6 +74,10 @@ def normal_rule(dimension: int, level: int, seed: int = 0) -> Rule:
     step = 1.4 * 2.0 ** (-level / dimension)
     shifts = np.random.default_rng([seed, level]).random((REPLICATES, dimension))
     return _stored([_trapezoid(step, shift) for shift in shifts], randomised=True)
+
+
+# Only a few large rules are kept, so that a long run's memory stays level.
+_small_rule, _large_rule = cache(_rule), lru_cache(maxsize=3)(_rule)
 
 
 def _stored(replicates: list[tuple[FloatArray, FloatArray]], *, randomised: bool) -> Rule:
@@ -145,7 +153,7 @@ def _whitened(points: FloatArray, leading: int) -> FloatArray:
     return result
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def pilot_points(dimension: int) -> FloatArray:
     """A small fixed sample in mirrored pairs, wide enough to visit the tails."""
     draws = np.random.default_rng(0).standard_normal((32 + 2 * dimension, dimension))
