@@ -161,3 +161,19 @@ def test_flat_stretches_are_not_overshot():
     one_way = profile(setup, forward(), [1], Agreement(own_threshold=INF))
     short = profile(setup, [fx_option("EUR", 1e6, "USD", 1.1e6, 2, -1)], [1])
     assert one_way.ee.value[0] == short.ee.value[0] == short.pfe.value[0, 0] == 0
+
+
+def test_a_call_spread_near_expiry_is_not_lost_between_nodes():
+    spread = [fx_option("EUR", 1e6, "USD", k, 1.01, side) for k, side in ((1.1e6, 1), (1.15e6, -1))]
+    found = CosEngine().run(job(cases.fx_setup(), [spread], [1], (0.5,))).counterparty
+    median = 1.1e6 * np.exp(-0.005)  # of the rate; the spread rises with it
+    right = black(median, 1.1e6, 0.01) - black(median, 1.15e6, 0.01)
+    assert found.pfe.value[0, 0] == pytest.approx(right, abs=found.allowed_error)
+
+
+def test_ene_may_vary_where_exposure_is_flat():
+    """Exposure is always M - H_own, but ENE is what we owe, up to M + H_own."""
+    option = fx_option("EUR", 1e6, "USD", 1.1e6, 1 + 1e-6, -1)
+    terms = Agreement(minimum_transfer=1e4, own_threshold=5e3, threshold=INF)
+    found = profile(cases.fx_setup(), [option], [1], terms)
+    check(found, ee=5e3, ene=black(1.1e6, 1.1e6, 0.1) - black(1.1e6, 1.115e6, 0.1))

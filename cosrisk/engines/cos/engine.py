@@ -33,7 +33,8 @@ class CosEngine:
 
     def entity(self, sets: Sequence[NettingSet]) -> Entity:
         floor = NOTIONAL_FLOOR * sum(s.gross_notional for s in sets)
-        return Entity(self.tolerance or default_tolerance(sets), floor, self.effort, 0.0)
+        usual = default_tolerance(sets)
+        return Entity(self.tolerance or usual, floor, self.effort, 0.0, usual == LINEAR_TOLERANCE)
 
     def run(self, job: Job) -> Result:
         law, entities = job_law(job), [self.entity([s]) for s in job.sets]

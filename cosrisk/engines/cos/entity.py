@@ -8,10 +8,13 @@ from cosrisk.engines.cos.bundle import FIRST_STEP, Bundle
 from cosrisk.engines.cos.expectation import positive_part
 from cosrisk.engines.cos.frame import overall_frame
 from cosrisk.engines.cos.quantile import quantile
-from cosrisk.engines.cos.surface import Surface
+from cosrisk.engines.cos.surface import SMOOTH, Surface
 from cosrisk.numerics.arrays import FloatArray
 
 KINKED_LEVEL = 2  # the fewest lines through a kinked value, lest all replicates miss one tail
+# In few dimensions a kink lies at the same place on all lines. A narrow feature may then fall
+# between the nodes, and between those of the check too. So such lines start finer; they are cheap.
+FINE_STEPS = {1: 2.0**-7, 2: 2.0**-4, 3: 2.0**-4, 4: 2.0**-3}
 ROUNDING = 1e-9  # of the deviation: what lies beyond the ends of the lines
 
 
@@ -33,6 +36,7 @@ class Entity:
     floor: float
     effort: Effort
     scale: float  # the peak of PFE or of the deviation; it grows as larger PFEs are found
+    linear: bool = True  # no options or collateral, which alone make narrow features
 
     def allowed(self, pfe: float = 0.0) -> float:
         return float(max(self.tolerance * max(self.scale, pfe), self.floor))
@@ -44,10 +48,10 @@ class Entity:
         """The first lines through a value, or None if it is certain to within rounding."""
         if deviation <= 0.01 * self.floor or surface.dimension == 0:
             return None
-        level = max(level, self.effort.first_level)
-        return Bundle(
-            surface, overall_frame(surface), level, self.effort.first_step, self.effort.seed
-        )
+        level, step = max(level, self.effort.first_level), self.effort.first_step
+        if surface.roughness != SMOOTH and (surface.dimension <= 2 or not self.linear):
+            step = min(step, FINE_STEPS.get(surface.dimension, step))
+        return Bundle(surface, overall_frame(surface), level, step, self.effort.seed)
 
     def pfe(
         self, bundle: Bundle | None, certain: float, quantiles: tuple[float, ...], known: float

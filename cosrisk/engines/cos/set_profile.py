@@ -30,6 +30,9 @@ class SetProfile:
                 (surfaces,), built = joint_surfaces([position], law, job.sets[0].flows.currencies)
                 self._kinked[k] = surfaces, built.forward_shift
                 self.mean[k], self.deviation[k] = sampled_moments(surfaces.net)
+                if isinstance(surfaces.net, Collateralised) and not self.deviation[k]:
+                    # ENE's value may move where the exposure's is flat.
+                    self.deviation[k] = sampled_moments(replace(surfaces.net, mirrored=True))[1]
         entity.scale = float(self.deviation.max())
 
     def known_error(self, k: int) -> float:
