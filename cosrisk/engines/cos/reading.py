@@ -6,8 +6,6 @@ Attribution and sensitivities go back to those lines.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from cosrisk.engines.cos.assembly import Basis, assemble
 from cosrisk.engines.cos.bundle import Bundle
 from cosrisk.engines.cos.collateral import Collateralised
@@ -20,15 +18,15 @@ from cosrisk.engines.cos.surface import (
     LognormalSum,
     Moved,
     Surface,
+    certain_exposure,
     sampled_moments,
-    values_at,
 )
 from cosrisk.engines.cos.terms import Terms
 from cosrisk.engines.job import Job
 from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.numerics.arrays import FloatArray
 
-KINKED_LEVEL = 5  # the derivative of a kinked value has steps, so it needs more lines
+DERIVATIVE_LEVEL = 5  # a kinked value's derivative has steps, so it needs more lines
 MOST_LEVEL = 7  # for a quantile's derivatives, which need fewer digits than the quantile
 
 
@@ -120,11 +118,11 @@ class Reading:
         if isinstance(self.figure, Mean):
             surface, mean = self.figure.surface(scene)
             if self.bundle is None:
-                return self.figure.factor(scene) * _certain(surface)
+                return self.figure.factor(scene) * certain_exposure(surface)
             lines = replace(self.bundle, surface=surface)
             return self.figure.factor(scene) * measure_positive_part(lines, mean, self.lean).value
         if self.bundle is None or self.value <= 0.0:
-            return _certain(scene.exposure()) if self.bundle is None else 0.0
+            return certain_exposure(scene.exposure()) if self.bundle is None else 0.0
         lines = replace(self.bundle, surface=scene.exposure())
         found = search(
             lines,
@@ -138,24 +136,20 @@ class Reading:
         return max(found.value, 0.0)
 
 
-def _certain(surface: Surface) -> float:
-    return max(float(values_at(surface, np.zeros((1, surface.dimension)))[0]), 0.0)
-
-
 def read(figure: Mean | float, scene: Scene, entity: Entity) -> Reading:
     surface, mean = figure.surface(scene) if isinstance(figure, Mean) else (scene.exposure(), None)
     deviation = max(sampled_moments(net)[1] for net in scene.nets)
     entity.scale = max(entity.scale, deviation)
     bundle = entity.bundle(
-        surface, deviation, 0 if isinstance(surface, LognormalSum) else KINKED_LEVEL
+        surface, deviation, 0 if isinstance(surface, LognormalSum) else DERIVATIVE_LEVEL
     )
     if isinstance(figure, Mean):
         if bundle is None:
-            return Reading(figure, figure.factor(scene) * _certain(surface), None)
+            return Reading(figure, figure.factor(scene) * certain_exposure(surface), None)
         part, bundle = positive_part(bundle, mean, entity.allowed(), entity.effort.most_nodes)
         return Reading(figure, figure.factor(scene) * part.value, bundle, lean=part.lean)
     if bundle is None:
-        return Reading(figure, _certain(surface), None)
+        return Reading(figure, certain_exposure(surface), None)
     found, bundle = quantile(bundle, figure, entity.allowed, entity.effort.most_nodes)
     entity.scale = max(entity.scale, found.value)
     if bundle.level > MOST_LEVEL:

@@ -11,7 +11,13 @@ from cosrisk.engines.cos.option_surface import OptionSurface
 from cosrisk.engines.cos.position import joint_surfaces
 from cosrisk.engines.cos.reduction import REDUCTION_SHARE, reduced
 from cosrisk.engines.cos.set_values import SetValues
-from cosrisk.engines.cos.surface import LognormalSum, Moved, Surface, sampled_moments, values_at
+from cosrisk.engines.cos.surface import (
+    LognormalSum,
+    Moved,
+    Surface,
+    certain_exposure,
+    sampled_moments,
+)
 from cosrisk.engines.job import Estimate, Job, Profile
 from cosrisk.models.gaussian import GaussianLaw
 from cosrisk.numerics.arrays import FloatArray
@@ -97,8 +103,7 @@ class SetProfile:
 
         def mean_part(surface: Surface, mean: float | None, allowed: float) -> FloatArray:
             if bundle is None:
-                certain = float(values_at(surface, np.zeros((1, surface.dimension)))[0])
-                return np.array([max(certain, 0.0), known])
+                return np.array([certain_exposure(surface), known])
             lines = replace(bundle, surface=surface, level=entity.effort.first_level)
             return entity.ee(lines, mean, allowed, known)
 

@@ -173,6 +173,11 @@ def values_at(surface: Surface, points: FloatArray) -> FloatArray:
     return surface.on_lines(points, np.zeros(surface.dimension), np.zeros(1))[:, 0]
 
 
+def certain_exposure(surface: Surface) -> float:
+    """The positive part of a value that does not vary."""
+    return max(float(values_at(surface, np.zeros((1, surface.dimension)))[0]), 0.0)
+
+
 def sampled_moments(*surfaces: Surface) -> tuple[float, float]:
     """The mean and the deviation of a sum: rough, to set scales, but exact if it is certain."""
     pilot = pilot_points(surfaces[0].dimension)[:SAMPLE] / PILOT_WIDTH
