@@ -1,6 +1,7 @@
 """What an engine is given, and what it gives back. All of it pickles."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +13,7 @@ from cosrisk.products.flows import Flows
 from cosrisk.products.options import NO_OPTIONS, Options
 
 NOTIONAL_FLOOR = 1e-12  # no tolerance asks for less than this share of gross notional
+ANCHOR = "anchor"  # names the contribution that is left when no factor moves
 MARGIN_RISKS = tuple(10.0**-k for k in range(4, 13))  # chances that the truth is beyond a margin
 
 
@@ -79,6 +81,10 @@ class Profile:
     deviation: FloatArray  # the standard deviation of the value (for a counterparty, of the sum)
     allowed_error: float | None = None  # the tolerance as an amount, for engines that aim at one
     discounted_ene: Estimate | None = None  # risk-neutral runs only
+    no_pfe: str = ""  # why the engine gives none, if so: `pfe` and its error are then NaN
+    # From a decomposition: by factor, and for ANCHOR, its part of (expected value, EE, ENE).
+    contributions: Mapping[str, FloatArray] | None = None
+    ee_variances: FloatArray | None = None  # (2, times) of one path, without and with controls
 
 
 @dataclass(frozen=True, slots=True, eq=False)

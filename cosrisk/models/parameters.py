@@ -1,10 +1,11 @@
 """The parameters of the cross-currency model. They are all that the engines share of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.piecewise import Piecewise
@@ -34,12 +35,49 @@ class LognormalFx:
     drift: Piecewise | None = None  # mu, real-world only; None: E[X] follows the forward curve
 
 
+@dataclass(frozen=True, slots=True)
+class Heston:
+    """An FX rate's variance: dv = kappa (theta - v) dt + eta sqrt(v) dW_v, and sigma = sqrt(v).
+
+    W_v is correlated with its own FX rate alone. The parameters are the same under both measures.
+    """
+
+    initial_variance: float  # v(0), positive
+    mean_reversion: float  # kappa, positive
+    long_run_variance: float  # theta, positive
+    volatility_of_variance: float  # eta; it may be zero, or break the Feller condition
+    correlation: float  # rho, with the price of the foreign unit in the base currency
+
+    def mean(self, t: ArrayLike) -> FloatArray:
+        """E[v(t)]."""
+        gap = self.initial_variance - self.long_run_variance
+        return np.asarray(
+            self.long_run_variance + gap * np.exp(-self.mean_reversion * np.asarray(t))
+        )
+
+    def total(self, t: ArrayLike) -> FloatArray:
+        """The integral of E[v] from 0 to t."""
+        t, kappa, theta = np.asarray(t), self.mean_reversion, self.long_run_variance
+        return np.asarray(
+            theta * t - (self.initial_variance - theta) * np.expm1(-kappa * t) / kappa
+        )
+
+    def mean_volatility(self) -> Piecewise:
+        """sqrt(E[v]) in steps that grow from a day, with the exact total variance at each knot."""
+        ends = np.geomspace(1.0 / 365.0, 100.0, 76)
+        if self.initial_variance == self.long_run_variance:
+            ends = ends[-1:]
+        variances = np.diff(self.total(ends), prepend=0.0) / np.diff(ends, prepend=0.0)
+        return Piecewise(ends[:-1], np.sqrt(variances))
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Model:
-    """Hull-White rates and lognormal FX rates, driven by correlated Brownian motions.
+    """Hull-White rates and lognormal or Heston FX rates, driven by correlated Brownian motions.
 
     A rate's driver is named by its currency ("JPY"), and an FX rate's by its pair, always
-    foreign then base ("JPYUSD").
+    foreign then base ("JPYUSD"). A currency in `heston` is in `fx` too, with its drift and its
+    `mean_volatility`: that is its lognormal twin, which is never a result in its own right.
     """
 
     base_currency: str
@@ -50,6 +88,14 @@ class Model:
     drivers: tuple[str, ...]
     correlations: FloatArray  # (drivers, drivers), positive semi-definite
     stated_correlations: frozenset[frozenset[str]] | None = None  # the file's pairs; None: all
+    heston: Mapping[str, Heston] = field(default_factory=dict)  # by foreign currency
+
+    def twin(self) -> "Model":
+        """The model with each stochastic variance held at its mean."""
+        return replace(self, heston={})
+
+    def variance_factor(self, currency: str) -> str:
+        return self.fx_driver(currency) + "_VARIANCE"
 
     def fx_driver(self, currency: str) -> str:
         return currency + self.base_currency
