@@ -119,6 +119,7 @@ def _scores(
         realised = history.zero_rates[currency].loc[days[last], history.tenors[currency]]
         scores = (realised.to_numpy() - mean) / np.outer(np.sqrt(law.xx), shape)
         yield from ((currency, float(t), z) for t, z in zip(tenors, scores.T, strict=True))
+    model.require_lognormal(model.fx, "the backtest")
     for currency, fx in model.fx.items():
         logs = np.log(history.spots[currency].loc[days].to_numpy())
         variance = fx.volatility.squared().integral(h)

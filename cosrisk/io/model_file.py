@@ -4,19 +4,20 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from itertools import combinations
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from cosrisk.errors import InputError, Problem
 from cosrisk.io import yaml_values as values
 from cosrisk.io.correlations import CorrelationRow, read_correlations
+from cosrisk.io.model_heston import HestonSection, check_variance_correlations
 from cosrisk.io.term_structure import Steps, read_steps
 from cosrisk.io.yaml_file import Keys, Section, YamlFile, read_yaml
 from cosrisk.io.yaml_values import BadValue, FormatVersion, Word
 from cosrisk.market.market import Market
-from cosrisk.models.parameters import HullWhite, LognormalFx, Measure, Model, RunningCoupon
+from cosrisk.models.parameters import Heston, HullWhite, LognormalFx, Measure, Model, RunningCoupon
 from cosrisk.numerics.piecewise import Piecewise
 
 # Below the first, the variance of a 50-year rate overflows; above the second, x has no memory.
@@ -48,8 +49,17 @@ class RateSection(Section):
 
 
 class FxSection(Section):
-    volatility: Annotated[dict[str, FxVolatility], Steps]
+    volatility: Annotated[dict[str, FxVolatility], Steps] | None = None
+    heston: HestonSection | None = None
     drift: Annotated[dict[str, values.Rate], Steps] | None = None
+
+    @model_validator(mode="after")
+    def _one_volatility(self) -> Self:
+        if self.volatility is None and self.heston is None:
+            raise BadValue("'volatility' has no value", "Enter one, or 'heston' in its place")
+        if self.volatility is not None and self.heston is not None:
+            raise BadValue("it has both 'volatility' and 'heston'", "Keep one of them")
+        return self
 
 
 class ModelSection(Section):
@@ -69,11 +79,15 @@ def read_model(path: Path | str, market: Market) -> Model:
         currency: _read_rate(file, keys, section, content.measure, market.as_of)
         for currency, section, keys in file.entries(["rates"], content.rates, values.currency)
     }
-    fx = _read_fx(file, content, market)
+    fx, heston, places = _read_fx(file, content, market)
     drivers = (*rates, *(currency + base for currency in fx))
     matrix, stated = read_correlations(file, content.correlations or [], drivers)
     file.raise_problems()
-    return Model(base, content.measure, content.running_coupon, rates, fx, drivers, matrix, stated)
+    measure, coupon = content.measure, content.running_coupon
+    model = Model(base, measure, coupon, rates, fx, drivers, matrix, stated, heston)
+    check_variance_correlations(file, model, places)
+    file.raise_problems()
+    return model
 
 
 def check_covers(model: Model, currencies: Iterable[str], path: Path | str) -> None:
@@ -114,28 +128,42 @@ def _read_rate(
     return HullWhite(section.mean_reversion, volatility, price)
 
 
-def _read_fx(file: YamlFile, content: ModelSection, market: Market) -> dict[str, LognormalFx]:
+def _read_fx(
+    file: YamlFile, content: ModelSection, market: Market
+) -> tuple[dict[str, LognormalFx], dict[str, Heston], dict[str, Keys]]:
+    """By foreign currency: the lognormal rate or twin, any Heston variance, and its place."""
     base = market.base_currency
     fx: dict[str, LognormalFx] = {}
+    heston, places = {}, {}
     for pair, section, keys in file.entries(["fx"], content.fx or {}, values.pair):
-        foreign = pair[3:] if pair[:3] == base else pair[:3]
+        inverted = pair[:3] == base
+        foreign = pair[3:] if inverted else pair[:3]
         if base not in (pair[:3], pair[3:]):
             cause = f"{pair} does not hold the market's base currency, {base}"
             file.report(keys, cause, f"Model each currency against it, as in {foreign}{base}")
             continue
         if foreign in fx:
             file.report(keys, f"{pair} is also given the other way round", "Keep one of them")
-        volatility = read_steps(file, (*keys, "volatility"), section.volatility, market.as_of)
+        if section.heston:
+            heston[foreign] = section.heston.parameters(inverted=inverted)
+            volatility = heston[foreign].mean_volatility()
+        else:
+            steps = section.volatility or {}
+            volatility = read_steps(file, (*keys, "volatility"), steps, market.as_of)
         drift = None
         if section.drift is not None:
             if content.measure == "risk-neutral":
                 cause = "under the risk-neutral measure the curves set the drift"
                 file.report((*keys, "drift"), cause, "Remove it, or use measure: real-world")
+            elif inverted and section.heston:
+                cause = f"a fixed drift of {pair} gives {foreign}{base} one that moves with v"
+                remedy = f"Give the pair as {foreign}{base}, with its own drift and correlation"
+                file.report((*keys, "drift"), cause, remedy)
             drift = read_steps(file, (*keys, "drift"), section.drift, market.as_of)
-            if pair[:3] == base:
+            if inverted:
                 drift = _drift_of_inverse(drift, volatility)
-        fx[foreign] = LognormalFx(volatility, drift)
-    return fx
+        fx[foreign], places[foreign] = LognormalFx(volatility, drift), keys
+    return fx, heston, places
 
 
 def _drift_of_inverse(drift: Piecewise, volatility: Piecewise) -> Piecewise:

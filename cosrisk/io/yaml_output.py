@@ -1,6 +1,7 @@
 """A `Market` or a `Model` as a file that reads back to the same numbers, and names no other."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import combinations
@@ -42,13 +43,18 @@ def model_yaml(model: Model, as_of: date | None, comments: Sequence[str]) -> byt
     def stepped(**parameters: Piecewise | None) -> dict[str, Any]:
         return {name: _steps(steps, as_of) for name, steps in parameters.items() if steps}
 
+    def volatility(currency: str) -> dict[str, Any]:
+        if currency in model.heston:
+            return {"heston": {k: float(v) for k, v in asdict(model.heston[currency]).items()}}
+        return stepped(volatility=model.fx[currency].volatility)
+
     rates = {
         currency: {"mean_reversion": float(rate.mean_reversion)}
         | stepped(volatility=rate.volatility, market_price_of_risk=rate.market_price_of_risk)
         for currency, rate in model.rates.items()
     }
     fx = {
-        model.fx_driver(currency): stepped(volatility=fx.volatility, drift=fx.drift)
+        model.fx_driver(currency): volatility(currency) | stepped(drift=fx.drift)
         for currency, fx in model.fx.items()
     }
     stated = model.stated_correlations

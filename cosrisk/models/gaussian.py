@@ -55,6 +55,7 @@ class GaussianLaw:
     """The model's law for the given currencies alone: the others cost nothing."""
 
     def __init__(self, model: Model, market: Market, currencies: Sequence[str]) -> None:
+        model.require_lognormal(currencies, "the COS engine")
         self.model, self.market = model, market
         self.risk_neutral = model.measure == "risk-neutral"
         base = market.base_currency

@@ -1,6 +1,6 @@
 """The parameters of the cross-currency model. They are all that the engines share of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -70,6 +70,15 @@ class Heston:
         variances = np.diff(self.total(ends), prepend=0.0) / np.diff(ends, prepend=0.0)
         return Piecewise(ends[:-1], np.sqrt(variances))
 
+    def scaled(self, factor: float) -> "Heston":
+        """The process of factor^2 v, whose volatility is `factor` times as high on every path."""
+        return replace(
+            self,
+            initial_variance=factor**2 * self.initial_variance,
+            long_run_variance=factor**2 * self.long_run_variance,
+            volatility_of_variance=factor * self.volatility_of_variance,
+        )
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Model:
@@ -94,6 +103,20 @@ class Model:
         """The model with each stochastic variance held at its mean."""
         return replace(self, heston={})
 
+    def with_heston(self, currency: str, heston: Heston) -> "Model":
+        """The model with this variance for one FX rate, and the twin that goes with it."""
+        drift = self.fx[currency].drift if currency in self.fx else None
+        fx = {**self.fx, currency: LognormalFx(heston.mean_volatility(), drift)}
+        return replace(self, fx=fx, heston={**self.heston, currency: heston})
+
+    def require_lognormal(self, currencies: Iterable[str], method: str) -> None:
+        """Stops a Gaussian `method` from giving the twin's answer for a Heston currency."""
+        if pairs := sorted({self.fx_driver(c) for c in currencies if c in self.heston}):
+            raise NotImplementedError(
+                f"{method} needs lognormal FX rates, and the model gives {', '.join(pairs)} "
+                "a Heston volatility"
+            )
+
     def variance_factor(self, currency: str) -> str:
         return self.fx_driver(currency) + "_VARIANCE"
 
@@ -101,6 +124,13 @@ class Model:
         return currency + self.base_currency
 
     def correlation(self, drivers: Sequence[str]) -> FloatArray:
-        """The correlation matrix of the named drivers."""
-        index = [self.drivers.index(name) for name in drivers]
-        return self.correlations[np.ix_(index, index)]
+        """The correlation matrix of the named drivers, which may include variance factors."""
+        names, matrix = self.drivers, self.correlations
+        if self.heston:
+            names += tuple(map(self.variance_factor, self.heston))
+            matrix = np.pad(matrix, (0, len(self.heston)))
+            for k, (currency, heston) in enumerate(self.heston.items(), start=len(self.drivers)):
+                own = names.index(self.fx_driver(currency))
+                matrix[k, k], matrix[k, own], matrix[own, k] = 1.0, *[heston.correlation] * 2
+        index = [names.index(name) for name in drivers]
+        return matrix[np.ix_(index, index)]

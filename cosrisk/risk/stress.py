@@ -33,7 +33,11 @@ class Scenario:
             c: replace(x, volatility=scaled(x.volatility, base.fx_driver(c)))
             for c, x in base.fx.items()
         }
-        return replace(base, rates=rates, fx=fx)
+        model = replace(base, rates=rates, fx=fx, heston={})
+        for currency, heston in base.heston.items():
+            if factor := self.volatility_factors.get(base.fx_driver(currency), 1.0):
+                model = model.with_heston(currency, heston.scaled(factor))
+        return model  # a factor of 0 leaves no variance, and so a lognormal pair
 
 
 def _shifted(curve: Curve, shift: Curve) -> Curve:

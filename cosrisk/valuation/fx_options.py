@@ -24,6 +24,7 @@ def forward_variance(
     That is the base currency by default. A cross rate is the ratio of two prices in the base.
     """
     signs = {currency: 1.0, against or model.base_currency: -1.0}
+    model.require_lognormal(signs, "Black's formula")
     rates = {name: model.rates[name] for name in signs}
     fx = {name: model.fx[name].volatility for name in signs if name != model.base_currency}
     fastest = max(abs(rate.mean_reversion) for rate in rates.values())

@@ -82,6 +82,7 @@ class Simulation:
         lags = {s.agreement.margin_period for s in job.sets if s.agreement} - {0.0}
         calls = np.concatenate([np.empty(0), *(lagged(dates, lag) for lag in sorted(lags))])
         model, currencies = job.model, memory.currencies
+        model.require_lognormal(currencies, "the exact step")
         timeline = Timeline.build(
             np.union1d(dates, calls),
             memory.fixings,
