@@ -1,0 +1,134 @@
+"""A netting set at one date: what it holds, which factors reach it, and how strongly."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from cosrisk.engines.controls import Paths
+from cosrisk.engines.job import Job
+from cosrisk.engines.pde import linear
+from cosrisk.engines.pde.claims import Claim, RoughClaim
+from cosrisk.engines.pde.linear import linear_at
+from cosrisk.engines.pde.noise import Factor, Noise, Term, variance_spread
+from cosrisk.engines.pde.submodel import State, SubModel
+from cosrisk.market.market import SAME_TIME
+from cosrisk.numerics.adi import Field
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.products.flows import Flows
+
+_PROBES = np.array([0.0, -math.sqrt(3.0), math.sqrt(3.0)])  # Gauss-Hermite's three points
+
+
+class World:
+    """A job's sub-models: as its measure moves them, and as they price options."""
+
+    def __init__(self, job: Job) -> None:
+        used = {s.flows.currencies[code] for s in job.sets for code in s.used_currencies()}
+        self.noise = noise = Noise(job.model, job.market, sorted(used))
+        self.risk_neutral = job.model.measure == "risk-neutral"
+        self.figures = 5 if self.risk_neutral else 3
+        neutral = replace(job.model, measure="risk-neutral")
+        self.neutral = noise if self.risk_neutral else Noise(neutral, job.market, sorted(used))
+        self.moving = cache(lambda term: SubModel(noise, term))
+        self.pricing = cache(lambda term: SubModel(self.neutral, term))
+
+
+@dataclass(frozen=True, slots=True)
+class Reach:
+    """How factors come to matter. Holdings that agree in this have the same decomposition."""
+
+    live: Term
+    dependent: frozenset[Factor]  # those that act only through their FX rate
+
+    def active(self, factors: Iterable[Factor]) -> Term:
+        """Without those that change nothing in such a sub-model."""
+        given = set(factors)
+        idle = {f for f in given & self.dependent if Factor("fx", f.currency) not in given}
+        return tuple(sorted(given - idle))
+
+
+class Holding:
+    def __init__(self, world: World, flows: Flows, claims: Sequence[Claim], t: float) -> None:
+        noise, self.world, self.t = world.noise, world, t
+        self.linear = linear_at(flows, noise, t, t + SAME_TIME)
+        self.claims = [
+            RoughClaim(claim, t, linear_at(claim.flows, noise, t, t))
+            for claim in claims
+            if claim.expiry > t + SAME_TIME
+        ]
+        self.reach = self._reach()
+        self.effects = self._effects()
+
+    def _reach(self) -> Reach:
+        world, model = self.world, self.world.noise.model
+        optional = {currency for c in self.claims for currency in c.claim.currencies}
+        held = optional | (self.linear.keys() if self.t > 0.0 else set())
+        direct = optional | {c for c in held - optional if self.linear[c].sensitive}
+        if optional or (held and world.risk_neutral):  # it discounts
+            direct.add(model.base_currency)
+        foreign = held - {model.base_currency}
+        carried = foreign - direct if world.risk_neutral else set()
+        rates = {c for c in direct | carried if model.rates[c].volatility.values.any()}
+        stochastic = (c for c in foreign & model.heston.keys())
+        variances = {
+            Factor("variance", c) for c in stochastic if model.heston[c].volatility_of_variance
+        }
+        live = {
+            *(Factor("rate", c) for c in rates),
+            *(Factor("fx", c) for c in foreign),
+            *variances,
+        }
+        return Reach(
+            tuple(sorted(live)), frozenset(variances | {Factor("rate", c) for c in carried})
+        )
+
+    def rough_value(self, term: Term, state: State) -> Field:
+        """Exact but for the options."""
+        options = (claim.value(self.world.pricing(term), state) for claim in self.claims)
+        return sum(options, linear.value(self.linear, state))
+
+    def figures(self, term: Term, paths: Paths) -> FloatArray:
+        """(figures, paths) in a sub-model, with rough values."""
+        state, discount = self.world.moving(term).along(self.t, paths)
+        found = np.empty((self.world.figures, len(paths)))
+        found[0] = self.rough_value(term, state)
+        np.maximum(found[0], 0.0, out=found[1])
+        np.subtract(found[1], found[0], out=found[2])
+        if self.world.risk_neutral:
+            np.multiply(found[1:3], discount, out=found[3:])
+        return found
+
+    def _effects(self) -> dict[Factor, float]:
+        """The deviation that each factor gives the value, roughly. Options look to their expiry."""
+        world, live = self.world, self.reach.live
+        horizon = max([self.t, *(claim.claim.expiry for claim in self.claims)])
+        sub, effects, sizes = world.moving(live), {}, world.noise.deviations(horizon)
+        for factor in live:  # FX rates come first
+            currency = factor.currency
+            if factor.kind == "variance":
+                spread = variance_spread(world.noise.model.heston[currency], horizon)
+                effects[factor] = 0.4 * min(spread, 1.0) * effects[Factor("fx", currency)]
+                continue
+            probes = math.sqrt(max(sub.covariance(horizon, [factor])[0, 0], 0.0)) * _PROBES
+            point: dict[Factor, Field] = dict.fromkeys(live, 0.0) | {factor: probes}
+            values = self.rough_value(live, sub.state(self.t, point)) + np.zeros(3)
+            effects[factor] = math.sqrt(((values - values[0]) ** 2).sum() / 6.0)
+            if factor.kind == "rate" and (world.risk_neutral or self.claims):
+                carry = sizes[currency].integral * self._fx_delta(effects, currency, horizon)
+                effects[factor] = math.hypot(effects[factor], carry)
+        return effects
+
+    def _fx_delta(self, effects: dict[Factor, float], currency: str, t: float) -> float:
+        """The change in value per unit of the Y that a currency's rate drives."""
+        sub = self.world.moving(self.reach.live)
+        driven = (
+            f
+            for f in effects
+            if f.kind == "fx" and currency in (f.currency, sub.base_rate.currency)
+        )
+        return math.sqrt(
+            sum(effects[f] ** 2 / (sub.covariance(t, [f])[0, 0] + 1e-300) for f in driven)
+        )

@@ -1,0 +1,50 @@
+"""How much the decomposition leaves out.
+
+A few thousand Sobol points of the factors' law give the mean gap between the whole model's figure
+and the sum of the terms. The gap varies little, so they suffice for its size. It is never added.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from cosrisk.engines.pde.solution import Solution
+from cosrisk.numerics.arrays import FloatArray
+
+POINTS = 4096
+ROUGH_MARGIN = 2.0  # where rough option values, or the stand-in for Heston's law, gave the gap
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Survey:
+    remainders: FloatArray  # (sets, figures, times) a bound on what is left out
+    deviations: FloatArray  # (sets + 1, times) of each set's value, and then of their sum
+
+
+def survey(solution: Solution) -> Survey:
+    from scipy.stats import qmc
+
+    world, times, count = solution.world, solution.job.times, len(solution.holdings)
+    cube = qmc.Sobol(world.noise.size + len(world.noise.currencies), rng=0).random(POINTS)
+    normals = ndtri(cube.T + 2.0**-31)  # no point is 0
+    remainders = np.zeros((count, world.figures, times.size))
+    deviations = np.zeros((count + 1, times.size))
+    for date, t in enumerate(times.tolist()):
+        paths, total = world.noise.sample(t, normals), np.zeros(POINTS)
+        for k in range(count):
+            holding, plan = solution.holdings[k][date], solution.plans[k][date]
+            gap = holding.figures(holding.reach.live, paths)
+            total += gap[0]
+            deviations[k, date] = (gap[0] - gap[0, 0]).std()
+            if plan.exact:
+                continue
+            for term, weight in plan.total.items():
+                gap -= weight * holding.figures(term, paths)
+            rough = holding.claims or any(f.kind == "variance" for f in holding.reach.live)
+            noise = 2.0 * gap.std(axis=1) / np.sqrt(POINTS)
+            remainders[k, :, date] = (
+                np.abs(gap.mean(axis=1)) * (ROUGH_MARGIN if rough else 1.0) + noise
+            )
+        deviations[-1, date] = (total - total[0]).std()
+    return Survey(remainders, deviations)
