@@ -30,3 +30,17 @@ def bachelier(forward: ArrayLike, strike: ArrayLike, deviation: float, side: int
         return np.asarray(np.maximum(gain, 0.0))
     d = gain / deviation
     return np.asarray(gain * ndtr(d) + deviation * np.exp(-d * d / 2) / math.sqrt(2 * math.pi))
+
+
+def implied_deviation(time_value: FloatArray, log_strike: FloatArray) -> FloatArray:
+    """Black's deviation for an option's value beyond intrinsic, per sqrt(F K), at ln(K / F).
+
+    It bisects in the logarithm, from 1e-8 to 20, so it cannot fail for a far strike.
+    """
+    low, high = np.full(time_value.shape, 1e-8), np.full(time_value.shape, 20.0)
+    strike = np.exp(np.abs(log_strike) / 2)  # so scaled, a far put is worth what a far call is
+    for _ in range(55):
+        middle = np.sqrt(low * high)
+        above = black(1.0 / strike, strike, middle) > time_value
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return np.asarray(np.sqrt(low * high))

@@ -8,9 +8,11 @@ So an option is Black's formula, with the variance below.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cosrisk.models.hull_white import bond_loading
 from cosrisk.models.parameters import Model
+from cosrisk.numerics.arrays import FloatArray
 
 # Exact to rounding on a step over which |a| times the length is at most 2.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -23,14 +25,27 @@ def forward_variance(
 
     That is the base currency by default. A cross rate is the ratio of two prices in the base.
     """
-    signs = {currency: 1.0, against or model.base_currency: -1.0}
+    against = against or model.base_currency
+    _, weights, loadings, rho = forward_shocks(model, currency, expiry, t, against)
+    return float(np.sum(loadings * (rho @ loadings) * weights))
+
+
+def forward_shocks(
+    model: Model, currency: str, expiry: float, t: float, against: str, cuts: ArrayLike = ()
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """A quadrature's times and weights, dF / F's loadings (drivers, times), and their correlations.
+
+    The FX drivers come first, in the order given. The quadrature's steps also end at `cuts`.
+    """
+    signs = {currency: 1.0, against: -1.0}
     model.require_lognormal(signs, "Black's formula")
     rates = {name: model.rates[name] for name in signs}
     fx = {name: model.fx[name].volatility for name in signs if name != model.base_currency}
     fastest = max(abs(rate.mean_reversion) for rate in rates.values())
     even = np.linspace(t, expiry, int(fastest * (expiry - t) / 2) + 2)
     volatilities = (*fx.values(), *(rate.volatility for rate in rates.values()))
-    edges = np.unique(np.clip(np.concatenate((even, *(v.knots for v in volatilities))), t, expiry))
+    knots = np.concatenate((even, cuts, *(v.knots for v in volatilities)))
+    edges = np.unique(np.clip(knots, t, expiry))
     half = np.diff(edges)[:, None] / 2
     u, weights = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
     of_fx = [signs[name] * volatility(u) for name, volatility in fx.items()]
@@ -38,6 +53,5 @@ def forward_variance(
         -signs[name] * rate.volatility(u) * bond_loading(rate.mean_reversion, expiry - u)
         for name, rate in rates.items()
     ]
-    loadings = np.array(of_fx + of_rates)
     rho = model.correlation([*map(model.fx_driver, fx), *rates])
-    return float(np.sum(loadings * (rho @ loadings) * weights))
+    return u, weights, np.array(of_fx + of_rates), rho

@@ -1,5 +1,6 @@
 """Today's values of trades, options included."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ from cosrisk.products.present_value import (
 from cosrisk.valuation.bermudan import Bermudan
 from cosrisk.valuation.black import black
 from cosrisk.valuation.fx_options import forward_variance
+from cosrisk.valuation.heston_options import option_values
 from cosrisk.valuation.rate_options import jamshidian, state_deviation
 from cosrisk.valuation.rollback import Rollback
 from cosrisk.valuation.sgbm_grid import GridFit
@@ -35,7 +37,7 @@ def trade_values(book: Book, market: Market, model: Model | None) -> FloatArray:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class OptionPricer:
-    """Values in the base currency. NaN in a currency that the model lacks."""
+    """Values in the base currency. NaN where the model lacks a currency, or has no price."""
 
     market: Market
     model: Model | None
@@ -68,19 +70,20 @@ class OptionPricer:
 
     def _fx_options(self, options: FxOptions, model: Model) -> FloatArray:
         market, names = self.market, self.currencies
-        covered = {name for name in model.rates if name in (*model.fx, model.base_currency)}
-        variance = [
-            forward_variance(model, names[one], expiry, against=names[other])
-            if covered >= {names[one], names[other]}
-            else np.nan
-            for one, other, expiry in zip(
-                options.currency, options.cost_currency, options.pay, strict=True
-            )
-        ]
         spots = np.array([market.spots[name] for name in names])[options.cost_currency]
         cost = options.cost * spots * discount(market, names, options.cost_currency, options.pay)
         bought = options.amount * unit_values(options, market, names)
-        return options.position * black(bought, cost, np.sqrt(np.maximum(variance, 0.0)))
+        alike = defaultdict(list)
+        for row, key in enumerate(
+            zip(options.currency, options.cost_currency, options.pay, strict=True)
+        ):
+            alike[key].append(row)
+        values = np.empty(len(options))
+        for (one, other, expiry), rows in alike.items():
+            values[rows] = _exchange(
+                model, names[one], names[other], expiry, bought[rows], cost[rows]
+            )
+        return options.position * values
 
     def _swaption(self, option: Swaption, model: Model) -> float:
         rate = model.rates.get(self.currencies[option.currency])
@@ -114,3 +117,20 @@ class OptionPricer:
             return float(Rollback(option, self.market, model, names).value(0.0, np.zeros(1))[0])
         except ArithmeticError:  # it needs one exercise boundary, and bundling does not
             return GridFit(Bermudan.of(option, self.market, model, names)).price
+
+
+def _exchange(
+    model: Model, bought: str, sold: str, expiry: float, worth: FloatArray, cost: FloatArray
+) -> FloatArray:
+    """Rights to swap `cost` for `worth`, both as present values."""
+    covered = {name for name in model.rates if name in (*model.fx, model.base_currency)}
+    stochastic = model.heston.keys() & {bought, sold}
+    if not covered >= {bought, sold} or len(stochastic) == 2:
+        return np.full(worth.size, np.nan)
+    if not stochastic:
+        variance = forward_variance(model, bought, expiry, against=sold)
+        return black(worth, cost, np.sqrt(max(variance, 0.0)))
+    try:
+        return option_values(model, bought, sold, expiry, worth, cost)
+    except ArithmeticError:  # an engine meets it again, and reports it for that counterparty
+        return np.full(worth.size, np.nan)

@@ -1,7 +1,6 @@
 """Bermudan swaptions: fitted values until a path exercises, and then the swap that it took."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,8 @@ from cosrisk.engines.mc.kernels import add_values
 from cosrisk.engines.mc.ledger import Ledger
 from cosrisk.engines.mc.short_rate import Reading
 from cosrisk.engines.mc.timeline import is_before
-from cosrisk.engines.mc.valuation import Valuation
+from cosrisk.engines.mc.valuation import Compiler, Valuation
+from cosrisk.models.heston import scale
 from cosrisk.models.parameters import Model
 from cosrisk.numerics.arrays import FloatArray, IntArray
 from cosrisk.products.flows import FxSettlements
@@ -21,7 +21,7 @@ from cosrisk.valuation.bermudan import Bermudan
 from cosrisk.valuation.bundles import Continuation
 from cosrisk.valuation.sgbm_grid import GridFit
 
-Compiler = Callable[[FloatArray, list[Reading]], Compiled]
+_HIGH_VARIANCE = 4.0  # deviations of sqrt(v), held for the whole life
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -97,6 +97,10 @@ def _most_drift(model: Model, currency: str, horizon: float) -> float:
     """By Cauchy and Schwarz, a drift of c sigma moves x by at most |c| deviations, in L2 norm."""
     if model.measure == "real-world":
         price = model.rates[currency].market_price_of_risk
+    elif heston := model.heston.get(currency):  # the quanto drift, on a path of high variance
+        rho = model.correlation([currency, model.fx_driver(currency)])[0, 1]
+        spread = _HIGH_VARIANCE * math.sqrt(horizon * scale(heston, horizon))
+        return math.sqrt(heston.total(horizon)) + abs(float(rho)) * spread
     else:  # the quanto drift
         price = None if currency == model.base_currency else model.fx[currency].volatility
     return 0.0 if price is None else math.sqrt(price.squared().integral(horizon))

@@ -5,6 +5,8 @@ each foreign currency the random part Y of log X. With M the integral of sigma_X
 
     real-world:    Y = M, and x has the drift lambda sigma, from the market price of risk
     risk-neutral:  Y = M + I_base - I_foreign, and a foreign x has the drift -rho sigma sigma_X
+
+For a Heston currency these are its lognormal twin's, and the state holds W_v too. See heston.py.
 """
 
 from collections.abc import Collection, Sequence
@@ -23,6 +25,7 @@ from cosrisk.engines.mc.short_rate import (
 from cosrisk.market.market import Market
 from cosrisk.models.parameters import Model
 from cosrisk.numerics.arrays import FloatArray, IntArray
+from cosrisk.numerics.piecewise import Piecewise
 
 Factor = tuple[Kind, str]
 
@@ -62,6 +65,7 @@ class Dynamics:
         """`currencies` starts with the base. Those in `accruing` keep the integral of x."""
         factors: list[Factor] = [("fx", c) for c in currencies[1:]]
         factors += [("x", c) for c in currencies] + [("integral", c) for c in currencies]
+        factors += [("variance driver", c) for c in currencies if c in model.heston]
         carry, mean, covariance = _transitions(model, times, factors)
         kept = [i for i, (kind, c) in enumerate(factors) if kind != "integral" or c in accruing]
         affine = np.zeros((times.size - 1, 1 + len(kept), 1 + len(kept)))
@@ -121,7 +125,7 @@ def _risk_premium(model: Model, times: FloatArray, factors: list[Factor]) -> Flo
     middle, mean = midpoints(times), np.zeros((times.size - 1, len(factors)))
     for k, (kind, currency) in enumerate(factors):
         rate = model.rates[currency]
-        if kind != "fx" and rate.market_price_of_risk is not None:
+        if kind in ("x", "integral") and rate.market_price_of_risk is not None:
             drift = rate.market_price_of_risk(middle) * rate.volatility(middle)
             mean[:, k] = drift * (_response(kind, rate.mean_reversion, left) * weights).sum(axis=1)
     return mean
@@ -137,13 +141,16 @@ def _step_covariance(model: Model, times: FloatArray, factors: list[Factor]) -> 
     left, weights = step_quadrature(times)
     responses, drivers = [], []
     for kind, currency in factors:
+        driver, response = currency, np.ones_like(left)
         if kind == "fx":
-            volatility, response = model.fx[currency].volatility, np.ones_like(left)
+            driver, volatility = model.fx_driver(currency), model.fx[currency].volatility
+        elif kind == "variance driver":
+            driver, volatility = model.variance_factor(currency), Piecewise.constant(1.0)
         else:
             volatility, a = model.rates[currency].volatility, model.rates[currency].mean_reversion
             response = _response(kind, a, left)
         responses.append(volatility(midpoints(times))[:, None] * response * np.sqrt(weights))
-        drivers.append(model.fx_driver(currency) if kind == "fx" else currency)
+        drivers.append(driver)
     stacked = np.stack(responses, axis=1)
     return np.asarray(stacked @ stacked.transpose(0, 2, 1) * model.correlation(drivers))
 

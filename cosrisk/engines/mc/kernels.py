@@ -58,6 +58,14 @@ def _read(total: FloatArray, kept: FloatArray, exponent: Exponent, pool: int) ->
 
 
 @kernel
+def read_exponent(kept: FloatArray, exponent: Exponent, pool: int) -> FloatArray:
+    """One pool's exponent on each path."""
+    total = np.empty(kept.shape[1])
+    _read(total, kept, exponent, pool)
+    return total
+
+
+@kernel
 def normal_cdf_in_place(x: FloatArray, spare: FloatArray) -> None:
     """Hart's (1968) rational function times the density: good to 1e-15, and it vectorises."""
     p, q = _HART_ABOVE, _HART_BELOW
@@ -133,14 +141,14 @@ def advance(
     """Take some steps: the next state is carry @ state + shock @ normals.
 
     Args:
-        kept: (slots, width, paths)
+        kept: (slots, width or more, paths)
         slots: (steps + 1,) where each state is kept, the starting one first
         carry: (steps, width, width)
         shock: (steps, width, factors)
         normals: (steps, factors, paths)
     """
     for step in range(len(normals)):
-        for row in range(kept.shape[1]):
+        for row in range(carry.shape[1]):
             after = kept[slots[step + 1], row]
             after[:] = 0.0
             _add_combination(after, carry[step, row], kept[slots[step]])

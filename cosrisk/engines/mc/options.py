@@ -74,12 +74,14 @@ def caplet_terms(at: Valuation, caplets: Caplets, curves: Sequence[str]) -> Iter
 
 
 def fx_option_terms(at: Valuation, options: FxOptions) -> Iterator[Contingent]:
-    """`trade` is the owner."""
+    """Those between lognormal currencies. `trade` is the owner."""
     curves = at.dynamics.market.curves
     options = options.take(at.is_due(options.pay))
     for pair in np.unique(np.column_stack((options.currency, options.cost_currency)), axis=0):
-        o = options.take((options.currency == pair[0]) & (options.cost_currency == pair[1]))
         bought, sold = (at.currencies[code] for code in pair)
+        if at.dynamics.model.heston.keys() & {bought, sold}:
+            continue
+        o = options.take((options.currency == pair[0]) & (options.cost_currency == pair[1]))
         yield from _exchange(
             o.trade,
             o.position,

@@ -15,7 +15,7 @@ from cosrisk.numerics.arrays import FloatArray, IntArray
 MAX_REVERSION_PER_STEP = 4.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
-Kind = Literal["x", "integral", "fx"]
+Kind = Literal["x", "integral", "fx", "variance", "variance driver"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

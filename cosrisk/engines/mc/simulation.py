@@ -1,13 +1,15 @@
 """Paths of the state, and the netting sets' values along them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cosrisk.engines.job import Job
 from cosrisk.engines.mc.bermudans import BermudanVisit
-from cosrisk.engines.mc.dynamics import Dynamics, breaks
+from cosrisk.engines.mc.dynamics import Dynamics, Factor, breaks
+from cosrisk.engines.mc.heston import HestonPath, small_steps
+from cosrisk.engines.mc.heston_options import HestonOptions, heston_options
 from cosrisk.engines.mc.holdings import Group, View, lagged
 from cosrisk.engines.mc.kernels import Exponent as Compiled
 from cosrisk.engines.mc.kernels import add_contingent, add_values, advance
@@ -45,9 +47,9 @@ class Memory:
         pairs += [(o.exercises, np.full(o.exercises.size, o.last_payment())) for o in swaptions]
         fixings, pays = map(np.concatenate, zip(*pairs, strict=True))
         accruing = {names[code] for code in np.unique(overnight.currency)}
-        if job.model.measure == "risk-neutral":
-            accruing.add(base)
         used = {names[code] for s in job.sets for code in s.used_currencies()}
+        if job.model.measure == "risk-neutral":
+            accruing |= {base, *(used & job.model.heston.keys())}
         return cls(fixings, pays, frozenset(accruing), (base, *sorted(used - {base})))
 
 
@@ -60,7 +62,7 @@ class _Visit:
     rows: slice
     linear: list[tuple[Compiled, FloatArray]]
     contingent: list[tuple[Compiled, Compiled, FloatArray, IntArray, FloatArray]]
-    bermudans: list[BermudanVisit]
+    tabulated: list[BermudanVisit | HestonOptions]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -71,9 +73,11 @@ class Simulation:
     calls: FloatArray  # the times of the margin calls that those dates look back to
     currencies: tuple[str, ...]  # what the flows' currency codes stand for
     timeline: Timeline
-    dynamics: Dynamics
+    dynamics: Dynamics  # the Gaussian rows of the state; for a Heston currency, its twin's
     sampler: Sampler
     seed: list[int]
+    variances: tuple[HestonPath, ...]  # they fill the rows that follow
+    rows: dict[Factor, int]  # where values read each factor
 
     @classmethod
     def plan(
@@ -82,15 +86,23 @@ class Simulation:
         lags = {s.agreement.margin_period for s in job.sets if s.agreement} - {0.0}
         calls = np.concatenate([np.empty(0), *(lagged(dates, lag) for lag in sorted(lags))])
         model, currencies = job.model, memory.currencies
-        model.require_lognormal(currencies, "the exact step")
-        timeline = Timeline.build(
-            np.union1d(dates, calls),
-            memory.fixings,
-            memory.pays,
-            breaks(model, currencies, dates[-1]),
-        )
+        needs = np.union1d(dates, calls), memory.fixings, memory.pays
+        timeline = Timeline.build(*needs, breaks(model, currencies, dates[-1]))
+        if stochastic := [c for c in currencies if c in model.heston]:
+            stops = small_steps(timeline.times, [model.heston[c] for c in stochastic])
+            timeline = Timeline.build(*needs, stops)
         dynamics = Dynamics.build(job.market, model, timeline.times, currencies, memory.accruing)
-        return cls(dates, calls, job.sets[0].flows.currencies, timeline, dynamics, sampler, seed)
+        variances, rows, width = [], dict(dynamics.rows), 1 + len(dynamics.rows)
+        for currency in stochastic:
+            variances.append(path := HestonPath.build(dynamics, currency, width))
+            rows, width = rows | path.rows, width + len(path.rows)
+        names = job.sets[0].flows.currencies
+        return cls(dates, calls, names, timeline, dynamics, sampler, seed, tuple(variances), rows)
+
+    def twin(self) -> "Simulation":
+        """The same paths, with values taken from the lognormal twin's state and formulas."""
+        dynamics = replace(self.dynamics, model=self.dynamics.model.twin())
+        return replace(self, dynamics=dynamics, rows=dynamics.rows)
 
     def values(self, group: Group) -> tuple[FloatArray, FloatArray | None]:
         """The values (dates, rows, paths) and, if risk-neutral, D(0, t) as (dates, paths)."""
@@ -106,8 +118,8 @@ class Simulation:
                 add_values(total, kept, exponent, weights)
             for terms in visit.contingent:
                 add_contingent(total, kept, *terms)
-            for bermudan in visit.bermudans:
-                bermudan.add(total, kept)
+            for options in visit.tabulated:
+                options.add(total, kept)
             values[visit.date, visit.rows, paths] = total
             if discount is not None and visit.rows.start == 0:
                 discount[visit.date, paths] = self._discount(visit.date, kept)
@@ -115,7 +127,7 @@ class Simulation:
 
     @property
     def _width(self) -> int:
-        return 1 + len(self.dynamics.rows)
+        return 1 + len(self.dynamics.rows) + sum(len(path.rows) for path in self.variances)
 
     def _walk(self, visits: Sequence[_Visit]) -> Iterator[tuple[_Visit, slice, FloatArray]]:
         """For each chunk of paths and each visit, the kept states as (slots x width, paths)."""
@@ -126,15 +138,26 @@ class Simulation:
         ):
             kept = np.empty((capacity, self._width, size))
             kept[slots[0]] = np.eye(self._width, 1)  # today: the constant is 1, every factor 0
+            for path in self.variances:
+                kept[slots[0], path.rows["variance", path.currency]] = path.initial_variance
             reached = 0
             for visit in visits:
-                for first in range(reached, visit.stop, STEPS_PER_DRAW):
-                    steps = slice(first, min(first + STEPS_PER_DRAW, visit.stop))
-                    carry, shock = dynamics.carry[steps], dynamics.shock[steps]
-                    advance(kept, slots[first:], carry, shock, normals(steps))
+                self._advance(kept, normals, reached, visit.stop)
                 reached = visit.stop
                 yield visit, slice(done, done + size), kept.reshape(-1, size)
             done += size
+
+    def _advance(
+        self, kept: FloatArray, normals: Callable[[slice], FloatArray], start: int, stop: int
+    ) -> None:
+        dynamics, slots = self.dynamics, self.timeline.slots
+        stride = 1 if self.variances else STEPS_PER_DRAW  # a variance needs both ends of each step
+        for first in range(start, stop, stride):
+            steps = slice(first, min(first + stride, stop))
+            carry, shock = dynamics.carry[steps], dynamics.shock[steps]
+            advance(kept, slots[first:], carry, shock, normals(steps))
+            for path in self.variances:
+                path.advance(kept[slots[first]], kept[slots[first + 1]], first)
 
     def _row(self, stop: IntArray, row_in_state: int) -> IntArray:
         return np.asarray(self.timeline.slots[stop] * self._width + row_in_state)
@@ -156,13 +179,17 @@ class Simulation:
             (self._compile(*c.value), self._compile(*c.gate), c.deviation, c.owner, c.weight)
             for c in view.holdings.option_terms(at)
         ]
-        bermudans = [b.visit(at, self._compile) for b in view.holdings.bermudans if b.is_due(at)]
-        return _Visit(int(self.timeline.stop(t)), date, view.rows, linear, contingent, bermudans)
+        tabulated: list[BermudanVisit | HestonOptions] = [
+            b.visit(at, self._compile) for b in view.holdings.bermudans if b.is_due(at)
+        ]
+        if at.dynamics.model.heston:
+            tabulated += heston_options(at, view.holdings.fx_options, self._compile)
+        return _Visit(int(self.timeline.stop(t)), date, view.rows, linear, contingent, tabulated)
 
     def _compile(self, shift: FloatArray, readings: Sequence[Reading]) -> Compiled:
         rows = np.empty((shift.size, len(readings)), dtype=np.int64)
         loadings = np.empty(rows.shape)
         for k, reading in enumerate(readings):
-            rows[:, k] = self._row(reading.stop, self.dynamics.rows[reading.kind, reading.currency])
+            rows[:, k] = self._row(reading.stop, self.rows[reading.kind, reading.currency])
             loadings[:, k] = reading.loading
         return rows, loadings, shift

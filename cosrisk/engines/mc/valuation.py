@@ -12,13 +12,14 @@ is V(0) / P(0, t). With B(T) short for B(t, T), Z is
 where B is 0 for a time that has passed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from cosrisk.engines.mc.dynamics import Dynamics
+from cosrisk.engines.mc.kernels import Exponent as Compiled
 from cosrisk.engines.mc.ledger import Ledger, forward_growth
 from cosrisk.engines.mc.short_rate import Reading, bond_loading
 from cosrisk.engines.mc.timeline import Timeline, is_before
@@ -26,6 +27,7 @@ from cosrisk.numerics.arrays import BoolArray, FloatArray, IntArray
 from cosrisk.products.flows import Coupons
 
 Exponent = tuple[FloatArray, list[Reading]]  # a shift, plus the sum of the readings
+Compiler = Callable[[FloatArray, list[Reading]], Compiled]  # to rows of the kept states
 Table = TypeVar("Table", bound=Coupons)
 
 
