@@ -30,6 +30,12 @@ _VIEWS = {
         ("pair", "expiry", "status"),
         (("quote", "Market", 100, 3), ("model", "Model", 100, 3), ("sigma", "Sigma", 100, 3)),
     ),
+    "fx_smiles": (
+        "FX smiles, in percent",
+        ("pair", "expiry", "point", "status"),
+        (("quote", "Market", 100, 3), ("model", "Model", 100, 3), ("error", "Error", 100, 3)),
+    ),
+    "heston": ("Heston", ("pair", "parameter", "status"), (("value", "Value", 1, 5),)),
     "credit": (
         "CDS, in basis points",
         ("name", "tenor"),

@@ -23,7 +23,7 @@ def _variance(value: Any) -> float:
     return result
 
 
-def _reversion(value: Any) -> float:
+def variance_reversion(value: Any) -> float:
     if not 0 < (result := values.number(value)) <= MOST_REVERSION:
         cause = f"{result:g} is not above 0 and up to {MOST_REVERSION:g}"
         raise BadValue(cause, "Enter a decimal per year, such as 1.5")
@@ -43,12 +43,9 @@ def _correlation(value: Any) -> float:
     return result
 
 
-VarianceReversion = Annotated[float, BeforeValidator(_reversion)]
-
-
 class HestonSection(Section):
     initial_variance: Annotated[float, BeforeValidator(_variance)]
-    mean_reversion: VarianceReversion
+    mean_reversion: Annotated[float, BeforeValidator(variance_reversion)]
     long_run_variance: Annotated[float, BeforeValidator(_variance)]
     volatility_of_variance: Annotated[float, BeforeValidator(_volatility_of_variance)]
     correlation: Annotated[float, BeforeValidator(_correlation)]

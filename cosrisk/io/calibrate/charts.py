@@ -77,6 +77,20 @@ def _fx_options(axes: "Axes", rows: pd.DataFrame) -> None:
     axes.set(xlabel="Expiry (years)", ylabel="Volatility (%)")
 
 
+def _fx_smiles(axes: "Axes", table: pd.DataFrame) -> None:
+    from matplotlib import colormaps
+
+    expiries = list(table.groupby("time"))
+    colours = colormaps["viridis"](np.linspace(0.0, 0.9, len(expiries)))
+    named = -(-len(expiries) // MOST_PANELS)  # a legend has room for about so many
+    for k, ((_, rows), colour) in enumerate(zip(expiries, colours, strict=True)):
+        x = np.log(rows["strike"] / rows["forward"]) / np.sqrt(rows["time"])
+        axes.plot(x, 100 * rows["quote"], **_QUOTE | {"color": colour})
+        label = None if k % named else rows["expiry"].iloc[0]
+        axes.plot(x, 100 * rows["model"], marker=".", color=colour, label=label)
+    axes.set(xlabel="ln(strike / forward) / sqrt(years)", ylabel="Volatility (%)")
+
+
 def _credit(axes: "Axes", rows: pd.DataFrame) -> None:
     _fit(axes, rows["time"], 1e4 * rows["quote"], 1e4 * rows["model"])
     _steps(axes, rows["time"], 1e4 * rows["hazard_rate"], "Hazard rate")
@@ -113,6 +127,7 @@ def _backtest(axes: "Axes", table: pd.DataFrame) -> None:
 _CHARTS = {
     "swaptions": ("currency", _swaptions, "Swaptions that the volatility was fitted to"),
     "fx_options": ("pair", _fx_options, "At-the-money FX options"),
+    "fx_smiles": ("pair", _fx_smiles, "FX smiles. Circles: the market; lines: Heston"),
     "credit": ("name", _credit, "CDS spreads and hazard rates"),
     "tenors": ("currency", _tenors, "Historical volatility by tenor"),
     "market_price_of_risk": ("currency", _risk_price, "Market price of risk"),

@@ -15,6 +15,7 @@ from pydantic import (
 from cosrisk.calibration.risk_price import Estimator
 from cosrisk.calibration.swaptions import VolatilityType
 from cosrisk.io import yaml_values as values
+from cosrisk.io.calibrate.smile_config import SmileSection
 from cosrisk.io.correlations import CorrelationRow
 from cosrisk.io.linked_table import LinkSection, printable_path
 from cosrisk.io.market_curves import curve_name
@@ -121,11 +122,14 @@ class ImpliedRateSection(Section):
 
 class ImpliedFxSection(Section):
     options: dict[str, FxVolatility] | None = None  # at-the-money Black volatilities, by expiry
+    heston: SmileSection | None = None
     last_expiry: str | None = None
     volatility: Annotated[dict[str, FxVolatility], Steps] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.heston and (self.options or self.volatility):
+            raise BadValue("heston takes the place of options and volatility", "Keep one")
         if self.volatility and (self.options or self.last_expiry):
             raise BadValue("it has both options and a volatility", "Keep one")
         return self

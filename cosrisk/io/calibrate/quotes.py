@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 
 from cosrisk.calibration.fx_volatility import bootstrap_fx_volatility
+from cosrisk.io import yaml_values as values
 from cosrisk.io.calibrate import common
 from cosrisk.io.calibrate.common import Report, reporting
 from cosrisk.io.calibrate.config import ImpliedFxSection, QuotesConfig
 from cosrisk.io.calibrate.ore_quotes import OreQuotes
 from cosrisk.io.calibrate.rates import SwaptionCalibration
+from cosrisk.io.calibrate.smiles import SmileCalibration
 from cosrisk.io.term_structure import pillar_time, read_pillars, read_steps
 from cosrisk.io.yaml_file import Keys, YamlFile
 from cosrisk.io.yaml_values import BadValue
@@ -41,19 +43,27 @@ def calibrate_to_quotes(
     drivers = (*rate_sections, *(currency + base for currency in fx_sections))
     matrix, stated = common.settle_correlations(file, config, drivers, report)
     model = Model(base, "risk-neutral", config.running_coupon, rates, {}, drivers, matrix, stated)
-    fx = {}
     for currency, (pair, keys) in fx_sections.items():
         with reporting(file, keys):
+            if pair.heston:
+                smile = SmileCalibration(values.pair(keys[-1]), pair.heston, market, report)
+                heston = smile.run(file, (*keys, "heston"), model, _last_expiry(pair, market))
+                model = model.with_heston(currency, heston)
+                continue
             if pair.volatility:
                 volatility = read_steps(file, (*keys, "volatility"), pair.volatility, market.as_of)
             else:
                 options = pair.options or (ore.fx_options(currency, base) if ore else {})
                 pair = pair.model_copy(update={"options": options})
                 volatility = _fit_fx(file, keys, pair, currency, market, model, report)
-            fx[currency] = LognormalFx(volatility)
+            model = replace(model, fx={**model.fx, currency: LognormalFx(volatility)})
     file.raise_problems()
-    report.notes.append("Fitted to option quotes" + f" of {market.as_of}" * bool(market.as_of))
-    return market, replace(model, fx=fx)
+    report.notes.insert(0, "Fitted to option quotes" + f" of {market.as_of}" * bool(market.as_of))
+    return market, model
+
+
+def _last_expiry(section: ImpliedFxSection, market: Market) -> float:
+    return pillar_time(section.last_expiry, market.as_of) if section.last_expiry else math.inf
 
 
 def _market(
@@ -86,7 +96,7 @@ def _fit_fx(
 ) -> Piecewise:
     options, pair = section.options or {}, model.fx_driver(currency)
     times, quotes = read_pillars(file, (*keys, "options"), options, market.as_of)
-    kept = times <= (pillar_time(section.last_expiry, market.as_of) if section.last_expiry else 1e9)
+    kept = times <= _last_expiry(section, market)
     times, quotes = times[kept], quotes[kept]
     if not times.size or times[0] == 0 or not quotes.all():
         cause = "it needs options that expire after today, with volatilities above zero"
