@@ -6,6 +6,7 @@ run over flat arrays, in which neighbours are `after` apart, so that they vector
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.jit import kernel
@@ -49,60 +50,75 @@ def add_product(total: FloatArray, bands: FloatArray, u: FloatArray, transposed:
 def difference(formula: FloatArray, u: FloatArray, transposed: bool) -> FloatArray:
     """A (3, nodes) formula that is the same on every line, and zero at its ends."""
     before, size, after = u.shape
-    weights = np.zeros((3, size * after))
+    block, flat, result = size * after, u.ravel(), np.empty(u.size)
+    weights = np.empty((3, block))
     for i in range(size):
         back, ahead = formula[0, i], formula[2, i]
         if transposed:
             back, ahead = formula[2, i - 1], formula[0, (i + 1) % size]
-        line = slice(i * after, (i + 1) * after)
-        weights[0, line], weights[1, line], weights[2, line] = back, formula[1, i], ahead
-    result = np.empty((before, size * after))
-    on_back, on_own, on_ahead = weights[0, after:], weights[1], weights[2, :-after]
+        for n in range(i * after, (i + 1) * after):
+            weights[0, n], weights[1, n], weights[2, n] = back, formula[1, i], ahead
+    gap, rest = np.uint64(after), np.uint64(block - after)
     for o in range(before):
-        own, out = u[o].ravel(), result[o]
-        low, high, out_low, out_high = own[:-after], own[after:], out[:-after], out[after:]
-        for n in range(own.size):
-            out[n] = on_own[n] * own[n]
-        for n in range(low.size):
-            out_low[n] += on_ahead[n] * high[n]
-        for n in range(low.size):
-            out_high[n] += on_back[n] * low[n]
+        start = np.uint64(o * block)
+        for k in range(np.uint64(block)):
+            result[start + k] = weights[1, k] * flat[start + k]
+        for k in range(rest):
+            result[start + k] += weights[2, k] * flat[start + gap + k]
+        for k in range(rest):
+            result[start + gap + k] += weights[0, gap + k] * flat[start + k]
     return result.reshape(u.shape)
 
 
 @kernel
 def pivots(bands: FloatArray, scale: float) -> FloatArray:
     """The reciprocal pivots of I - scale A, which its transpose shares."""
-    down, up = bands[0], bands[1]
-    before, size, after = down.shape
-    inverse = np.empty(down.shape)
-    for i in range(size):
-        for o in range(before):
-            for n in range(after):
-                pivot = 1.0 + scale * (down[o, i, n] + up[o, i, n])
-                if i:
-                    pivot -= scale * scale * down[o, i, n] * up[o, i - 1, n] * inverse[o, i - 1, n]
-                inverse[o, i, n] = 1.0 / pivot
-    return inverse
+    down, up = bands[0].ravel(), bands[1].ravel()
+    inverse, gap = 1.0 + scale * (down + up), np.uint64(bands.shape[3])
+    starts, step, count = _side_by_side(bands[0])
+    for start in starts:
+        for n in range(count):
+            inverse[start + n * step] = 1.0 / inverse[start + n * step]
+        for i in range(1, bands.shape[2]):
+            for n in range(count):
+                k = start + np.uint64(i) * gap + n * step
+                carried = scale * scale * down[k] * up[k - gap] * inverse[k - gap]
+                inverse[k] = 1.0 / (inverse[k] - carried)
+    return np.asarray(inverse)
 
 
 @kernel
 def solve(
     bands: FloatArray, inverse: FloatArray, scale: float, u: FloatArray, transposed: bool
 ) -> None:
-    """u becomes (I - scale A)^-1 u, by Thomas's algorithm. Lines advance side by side."""
+    """u becomes (I - scale A)^-1 u, by Thomas's algorithm."""
+    size, gap, flat = u.shape[1], np.uint64(u.shape[2]), u.ravel()
+    below, above = bands[int(transposed)].ravel(), bands[1 - transposed].ravel()
+    shift = gap if transposed else np.uint64(0)
+    starts, step, count = _side_by_side(u)
+    for start in starts:
+        for n in range(count):
+            flat[start + n * step] *= inverse[start + n * step]
+        for i in range(1, size):
+            for n in range(count):
+                k = start + np.uint64(i) * gap + n * step
+                flat[k] = (flat[k] + scale * below[k - shift] * flat[k - gap]) * inverse[k]
+        for i in range(size - 2, -1, -1):
+            for n in range(count):
+                k = start + np.uint64(i) * gap + n * step
+                flat[k] += scale * above[k + shift] * inverse[k] * flat[k + gap]
+
+
+@kernel
+def _side_by_side(u: FloatArray) -> tuple[NDArray[np.uint64], np.uint64, np.uint64]:
+    """Lines in groups, so that no step waits for the last: their starts, spacing and size.
+
+    Unsigned positions spare Numba its test for negative ones.
+    """
     before, size, after = u.shape
-    shift = int(transposed)
-    below, above = bands[shift], bands[1 - shift]
-    for o in range(before):
-        for n in range(after):
-            u[o, 0, n] *= inverse[o, 0, n]
-    for i in range(1, size):
-        for o in range(before):
-            for n in range(after):
-                carried = scale * below[o, i - shift, n] * u[o, i - 1, n]
-                u[o, i, n] = (u[o, i, n] + carried) * inverse[o, i, n]
-    for i in range(size - 2, -1, -1):
-        for o in range(before):
-            for n in range(after):
-                u[o, i, n] += scale * above[o, i + shift, n] * inverse[o, i, n] * u[o, i + 1, n]
+    count, step = after, 1
+    if after == 1:
+        count, step = min(before, 64), size
+        while before % count:
+            count -= 1
+    return np.arange(0, u.size, size * count).astype(np.uint64), np.uint64(step), np.uint64(count)

@@ -58,7 +58,7 @@ def _base(ranked: Sequence[Factor], reach: Reach, count: int) -> Term:
 def decompose(reach: Reach, base: Term, dimensions: int) -> Decomposition:
     """Each correction is shared equally among the factors that it adds."""
     others = tuple(f for f in reach.live if f not in base)
-    corrections = [((), own) for own in _subsets(base, len(base))]
+    corrections: list[tuple[Term, Term]] = [((), own) for own in _subsets(base, len(base))]
     corrections += [(base, own) for own in _subsets(others, dimensions - len(base)) if own]
     total: Counter[Term] = Counter()
     shares: dict[Factor | None, Weights] = {}

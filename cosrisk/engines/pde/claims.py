@@ -1,25 +1,18 @@
-"""Options that end at their expiry: FX options, and European swaptions settled in cash.
-
-Their values come from Kolmogorov's backward equation, under the risk-neutral measure. That is
-linear, so one sweep from the last expiry values all of a netting set's.
-"""
+"""Options that end at their expiry: FX options, and European swaptions settled in cash."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cosrisk.engines.job import NettingSet
 from cosrisk.engines.pde import linear
-from cosrisk.engines.pde.lattice import Lattice
 from cosrisk.engines.pde.linear import linear_at
-from cosrisk.engines.pde.noise import Factor, Noise
+from cosrisk.engines.pde.noise import MOST_DIMENSIONS, Factor, Noise, Term
 from cosrisk.engines.pde.submodel import State, SubModel
 from cosrisk.market.market import SAME_TIME
 from cosrisk.numerics.adi import Field
-from cosrisk.numerics.arrays import FloatArray
-from cosrisk.numerics.smoothing import positive_part
 from cosrisk.products.flows import Coupons, Flows, FxSettlements, Payments
 from cosrisk.valuation.black import bachelier
 
@@ -33,6 +26,12 @@ class Claim:
         self.expiry, self.position, self.flows = expiry, position, flows
         self.currencies = [flows.currencies[code] for code in flows.used_currencies()]
         self.underlying = linear_at(flows, noise, expiry, expiry - SAME_TIME)
+        self.factors = noise.factors([noise.model.base_currency, *self.currencies])
+
+    def priced_in(self, term: Term) -> Term:
+        """The factors that move when a term values it: all its own, if one grid can hold them."""
+        fits = len(self.factors) <= MOST_DIMENSIONS
+        return tuple(factor for factor in self.factors if fits or factor in term)
 
 
 def claims_of(held: NettingSet, noise: Noise) -> Iterator[Claim]:
@@ -50,39 +49,6 @@ def claims_of(held: NettingSet, noise: Noise) -> Iterator[Claim]:
         yield Claim(float(option.exercises[0]), option.position, swap, noise)
 
 
-def backward_values(
-    claims: Sequence[Claim], lattice: Lattice, stops: Collection[int]
-) -> dict[int, FloatArray]:
-    """On a risk-neutral grid: at each of `stops`, the value of the claims that expire later."""
-    clock, found = lattice.clock, {}
-    expiring: dict[int, list[Claim]] = {}
-    for claim in claims:
-        expiring.setdefault(clock.place(claim.expiry), []).append(claim)
-    values = np.zeros(lattice.shape)  # times the known part of the discount factor
-    for stop in range(max(expiring) - 1, min(stops) - 1, -1):
-        for claim in expiring.get(stop + 1, ()):
-            worth = lattice.spread(linear.value(claim.underlying, lattice.state(stop + 1)))
-            payoff = claim.position * positive_part(worth, lattice.widths(worth, stop + 1))
-            values = values + payoff * lattice.sub.bank_discount(claim.expiry)
-        for step, rate in lattice.steps(stop, backward=True) if lattice.shape else ():
-            values = step.backward(values, rate)
-        if stop in stops:
-            found[stop] = values / lattice.sub.bank_discount(float(clock.stops[stop]))
-    return found
-
-
-def carried_over(values: FloatArray, source: Lattice, target: Lattice, stop: int) -> FloatArray:
-    """Values on one grid, read at another's states. Past its ends, which hold no mass, flat."""
-    from scipy.interpolate import CubicSpline
-
-    given, wanted = source.point(stop), target.point(stop)
-    for axis, factor in enumerate(source.sub.factors):
-        nodes = np.ravel(given[factor])
-        states = np.ravel(wanted[factor]) + source.offsets(target, factor)[stop]
-        values = CubicSpline(nodes, values, axis=axis)(states.clip(nodes[0], nodes[-1]))
-    return values
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class RoughClaim:
     """A claim at one time, by Bachelier's formula. It serves where any close function will do."""
@@ -90,10 +56,13 @@ class RoughClaim:
     claim: Claim
     t: float
     underlying: linear.Linear
+    _deviations: dict[Term, float] = field(default_factory=dict)
 
     def value(self, pricing: SubModel, state: State) -> Field:
+        if pricing.factors not in self._deviations:
+            self._deviations[pricing.factors] = self._deviation(pricing)
         forward = linear.value(self.underlying, state)
-        return self.claim.position * bachelier(forward, 0.0, self._deviation(pricing))
+        return self.claim.position * bachelier(forward, 0.0, self._deviations[pricing.factors])
 
     def _deviation(self, pricing: SubModel) -> float:
         """The underlying is a martingale, so its variance to come is the whole less that so far."""

@@ -27,7 +27,7 @@ class AnovaControls:
             return
         sets, tolerance = tuple(job.sets[k] for k in bare), settings.tolerance or TOLERANCE
         self._solution = solution = Solution(
-            replace(job, sets=sets), settings.base, settings.dimensions
+            replace(job, sets=sets), settings.base, settings.dimensions, rough=True
         )
 
         def enough() -> bool:
@@ -37,7 +37,7 @@ class AnovaControls:
                 for (means, errors), s in found
             )
 
-        solution.refine(solution.problems((), rough=True), enough, settings.threads)
+        solution.refine((), enough, settings.threads)
         self._means = [solution.total(place) for place in range(len(sets))]
 
     def at(self, held: int, date: int, paths: Paths) -> Control | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosrisk.engines.job import ANCHOR, NOTIONAL_FLOOR, Estimate, Job, Profile, Result
 from cosrisk.engines.pde.limits import obstacles
+from cosrisk.engines.pde.noise import MOST_DIMENSIONS
 from cosrisk.engines.pde.remainder import survey
 from cosrisk.engines.pde.solution import Solution
 from cosrisk.errors import refuse
@@ -24,12 +25,12 @@ class PdeEngine:
     """Deterministic: the same job always gives the same digits, on any number of threads."""
 
     tolerance: float | None = None  # None: each entity's default
-    dimensions: int = 3  # of the largest terms
+    dimensions: int = MOST_DIMENSIONS  # of the largest terms
     base: tuple[str, ...] = ()  # the factors that move in every term; none: the strongest one
     threads: int | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        if not max(len(self.base), 1) <= self.dimensions <= 3:
+        if not max(len(self.base), 1) <= self.dimensions <= MOST_DIMENSIONS:
             cause = f"{self.dimensions} do not hold {len(self.base)} base factors, or exceed 3"
             raise refuse("dimensions", cause, "Use 1 to 3, and no more base factors than that")
 
@@ -39,7 +40,7 @@ class PdeEngine:
                 raise NotImplementedError(f"{cause}. {remedy}")
         run = _Run(Solution(job, self.base, self.dimensions), self.tolerance)
         wanted = [k for k, reason in enumerate(run.no_pfe) if not reason]
-        run.solution.refine(run.solution.problems(wanted, rough=False), run.enough, self.threads)
+        run.solution.refine(wanted, run.enough, self.threads)
         sets = tuple(run.profile([k]) for k in range(len(job.sets)))
         return Result(run.profile(range(len(sets))) if len(sets) > 1 else sets[0], sets)
 

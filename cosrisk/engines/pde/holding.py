@@ -63,31 +63,26 @@ class Holding:
         self.effects = self._effects()
 
     def _reach(self) -> Reach:
-        world, model = self.world, self.world.noise.model
+        world, base = self.world, self.world.noise.model.base_currency
         optional = {currency for c in self.claims for currency in c.claim.currencies}
         held = optional | (self.linear.keys() if self.t > 0.0 else set())
         direct = optional | {c for c in held - optional if self.linear[c].sensitive}
-        if optional or (held and world.risk_neutral):  # it discounts
-            direct.add(model.base_currency)
-        foreign = held - {model.base_currency}
-        carried = foreign - direct if world.risk_neutral else set()
-        rates = {c for c in direct | carried if model.rates[c].volatility.values.any()}
-        stochastic = (c for c in foreign & model.heston.keys())
-        variances = {
-            Factor("variance", c) for c in stochastic if model.heston[c].volatility_of_variance
-        }
-        live = {
-            *(Factor("rate", c) for c in rates),
-            *(Factor("fx", c) for c in foreign),
-            *variances,
-        }
-        return Reach(
-            tuple(sorted(live)), frozenset(variances | {Factor("rate", c) for c in carried})
+        if optional or (held and world.risk_neutral):  # its rate discounts
+            direct.add(base)
+        carried = held - direct if world.risk_neutral else set()  # their rates drive FX rates
+        live = tuple(
+            f
+            for f in world.noise.factors(held | direct)
+            if f.kind != "rate" or f.currency in direct | carried
         )
+        dependent = (
+            f for f in live if f.kind == "variance" or (f.kind == "rate" and f.currency in carried)
+        )
+        return Reach(live, frozenset(dependent))
 
     def rough_value(self, term: Term, state: State) -> Field:
         """Exact but for the options."""
-        options = (claim.value(self.world.pricing(term), state) for claim in self.claims)
+        options = (c.value(self.world.pricing(c.claim.priced_in(term)), state) for c in self.claims)
         return sum(options, linear.value(self.linear, state))
 
     def figures(self, term: Term, paths: Paths) -> FloatArray:
@@ -105,7 +100,8 @@ class Holding:
         """The deviation that each factor gives the value, roughly. Options look to their expiry."""
         world, live = self.world, self.reach.live
         horizon = max([self.t, *(claim.claim.expiry for claim in self.claims)])
-        sub, effects, sizes = world.moving(live), {}, world.noise.deviations(horizon)
+        sub, sizes = world.moving(live), world.noise.deviations(horizon)
+        effects: dict[Factor, float] = {}
         for factor in live:  # FX rates come first
             currency = factor.currency
             if factor.kind == "variance":

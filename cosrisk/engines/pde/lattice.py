@@ -35,9 +35,9 @@ class Fineness:
 
 class Lattice:
     def __init__(
-        self, sub: SubModel, clock: Clock, fineness: Fineness, covering: "Lattice | None" = None
+        self, sub: SubModel, clock: Clock, fineness: Fineness, covering: Sequence["Lattice"] = ()
     ) -> None:
-        """`covering` is a grid under another measure, all of whose states this one must hold."""
+        """`covering` are other grids, all of whose states this one must hold."""
         self.sub, self.clock, self.fineness = sub, clock, fineness
         self.centres, self.variances = np.zeros((2, clock.stops.size, len(sub.factors)))
         self.squares = np.ones(self.centres.shape)  # s^2. A variance's w needs no scaling
@@ -50,25 +50,40 @@ class Lattice:
             self.variances[:, k] = [sub.covariance(t, [factor])[0, 0] for t in clock.stops.tolist()]
             self.squares[:, k] = self.variances[:, k] + least_variance(self.variances[wanted, k])
             if covering:
-                offset = (
-                    covering.centres[:, k] + self.offsets(covering, factor) - self.centres[:, k]
-                )
-                self.centres[:, k] += offset / 2.0
-                widest = np.maximum(self.squares[:, k], covering.squares[:, k])
-                self.squares[:, k] = widest + (offset / 4.0) ** 2
+                self._cover(covering, k)
         self.meshes = [self._mesh(k) for k in range(len(sub.factors))]
         self.shape = tuple(mesh.nodes.size for mesh in self.meshes)
         self._nodes = np.ix_(*(mesh.nodes for mesh in self.meshes))
 
-    def offsets(self, other: "Lattice", factor: Factor) -> FloatArray:
-        """At each stop, a coordinate here less the one on the other grid for the same state."""
+    def _cover(self, others: Sequence["Lattice"], axis: int) -> None:
+        factor, stops = self.sub.factors[axis], range(self.clock.stops.size)
+        centres, squares = [self.centres[:, axis].copy()], [self.squares[:, axis].copy()]
+        for other in others:
+            centres.append(np.array([self._offset(other, factor, stop) for stop in stops]))
+            if factor in other.sub.factors:
+                centres[-1] += other.centres[:, other.sub.factors.index(factor)]
+                squares.append(other.squares[:, other.sub.factors.index(factor)])
+        low, high = np.min(centres, axis=0), np.max(centres, axis=0)
+        self.centres[:, axis] = (low + high) / 2.0
+        self.squares[:, axis] = np.max(squares, axis=0) + ((high - low) / 4.0) ** 2
+
+    def _offset(self, other: "Lattice", factor: Factor, stop: int) -> float:
+        """A coordinate here, less the one that stands for the same state on another grid."""
         if factor.kind != "fx":
-            return np.zeros(self.clock.stops.size)
-        levels = [
-            [grid.sub.fx_level(factor.currency, t) for t in self.clock.stops.tolist()]
-            for grid in (other, self)
-        ]
-        return np.asarray(np.log(np.divide(*levels)))
+            return 0.0
+        t, currency = float(self.clock.stops[stop]), factor.currency
+        return math.log(other.sub.fx_level(currency, t) / self.sub.fx_level(currency, t))
+
+    def read(self, values: FloatArray, other: "Lattice", stop: int) -> FloatArray:
+        """Values on this grid, at another's states. Past the ends, which hold no mass, flat."""
+        point = other.point(stop)
+        for k, factor in sorted(enumerate(self.sub.factors), key=lambda axis: axis[1] in point):
+            held = float(factor.kind == "variance")
+            state = np.ravel(point.get(factor, held)) + self._offset(other, factor, stop)
+            z = (state - self.centres[stop, k]) / math.sqrt(self.squares[stop, k])
+            values = np.moveaxis(np.tensordot(self.meshes[k].weights_at(z), values, (1, k)), 0, k)
+        sizes = zip(other.sub.factors, other.shape, strict=True)
+        return values.reshape([size if f in self.sub.factors else 1 for f, size in sizes])
 
     def _mesh(self, axis: int) -> Mesh:
         (kind, currency), stops = self.sub.factors[axis], self.clock.stops
@@ -101,12 +116,12 @@ class Lattice:
 
     def steps(self, stop: int, *, backward: bool = False) -> Iterator[tuple[Step, Field]]:
         """Those from a stop to the next, each with the base currency's x, which discounts."""
-        count, gap = self.fineness.steps, slice(stop, stop + 2)
+        count = self.fineness.steps
         times, centres, squares = (
-            np.linspace(*ends[gap], count + 1)
+            np.linspace(ends[stop], ends[stop + 1], count + 1)
             for ends in (self.clock.stops, self.centres, self.squares)
         )
-        for n in range(count)[:: -1 if backward else 1]:
+        for n in range(count if self.shape else 0)[:: -1 if backward else 1]:
             dt, growth = times[n + 1] - times[n], np.log(squares[n + 1] / squares[n])
             # This mean of s^2 makes the mean of 1 / s^2 over the step exact.
             square = squares[n] * np.divide(

@@ -4,7 +4,7 @@ The normal law here is the lognormal twin's. It places the grids, ranks the fact
 what the decomposition leaves out. The engine's figures are never read from it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from cosrisk.market.market import Market
 from cosrisk.models.gaussian import GaussianLaw, Observations
 from cosrisk.models.parameters import Heston, Model
 from cosrisk.numerics.arrays import FloatArray
+
+MOST_DIMENSIONS = 3  # of any grid
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _AVERAGE_TO_END = np.sqrt(0.75)  # the correlation of a Brownian motion with its own integral
@@ -47,6 +49,16 @@ class Noise:
             parts += [(3 * k + 2, *part) for part in law.log_fx_parts(currency)[:1]]
         self._parts = [np.array(column) for column in zip(*parts, strict=True)]
         self._known = {0.0: (np.zeros(self.size), np.zeros((self.size, self.size)))}
+
+    def factors(self, currencies: Collection[str]) -> Term:
+        """Those of some currencies. A rate or a variance that has no volatility is no factor."""
+        model = self.model
+        found = {Factor("rate", c) for c in currencies if model.rates[c].volatility.values.any()}
+        for currency in set(currencies) - {model.base_currency}:
+            found.add(Factor("fx", currency))
+            if currency in model.heston and model.heston[currency].volatility_of_variance:
+                found.add(Factor("variance", currency))
+        return tuple(sorted(found))
 
     def moments(self, t: float) -> tuple[FloatArray, FloatArray]:
         """The mean and the covariance."""

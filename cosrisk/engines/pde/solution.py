@@ -2,30 +2,38 @@
 
 import math
 import multiprocessing
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
 
 import numpy as np
 
 from cosrisk.engines.job import Job
 from cosrisk.engines.pde.anova import Weights, decompositions
+from cosrisk.engines.pde.backward import OptionProblem
 from cosrisk.engines.pde.claims import claims_of
 from cosrisk.engines.pde.clock import Clock
 from cosrisk.engines.pde.holding import Holding, World
+from cosrisk.engines.pde.lattice import Lattice
 from cosrisk.engines.pde.noise import Term
 from cosrisk.engines.pde.term import Cell, Demand, Reading, TermProblem
+from cosrisk.numerics.adi import Field
 from cosrisk.numerics.arrays import FloatArray
 
 LEVELS = (2, 3, 4, 6, 8, 12, 16)  # the first three are always solved
 MOST_NODES = 600_000  # no later level is tried whose grid would have more
+STORED_VALUES = 2**24  # 128 MB of options' values; more dates than fit take several sweeps
 MOST_THREADS = 8  # each holds a grid's operators, of about 200 bytes a node
 
 
 class Solution:
     """Arrays of figures are (figures, times)."""
 
-    def __init__(self, job: Job, base: Sequence[str], dimensions: int) -> None:
-        self.job, self.world = job, World(job)
+    def __init__(
+        self, job: Job, base: Sequence[str], dimensions: int, *, rough: bool = False
+    ) -> None:
+        """A `rough` one serves control variates: it takes rough option values, and gives no shares."""
+        self.job, self.world, self.rough = job, World(job), rough
         claims = [list(claims_of(held, self.world.noise)) for held in job.sets]
         self.holdings = [
             [Holding(self.world, held.flows, own, t) for t in job.times.tolist()]
@@ -36,31 +44,58 @@ class Solution:
         self._expiries = [claim.expiry for own in claims for claim in own]
         self._levels: list[dict[Term, dict[Cell, Reading]]] = []
 
-    def problems(self, quantiles_of: Collection[int], *, rough: bool) -> list[TermProblem]:
-        """Sets share each density. Rough problems give the totals alone. The largest come first."""
+    def refine(
+        self, quantiles_of: Collection[int], enough: Callable[[], bool], threads: int | None
+    ) -> None:
+        """`quantiles_of` are the sets whose quantiles are wanted."""
+        problems = self.problems(quantiles_of)
+        options = [] if self.rough else _option_problems(problems)
+        with ThreadPoolExecutor(_thread_count(threads)) as pool:
+            for level in LEVELS:
+                if len(self._levels) >= 3 and enough():
+                    return
+                forward = {problem.term: problem.lattice(level) for problem in problems}
+                backward = {problem: problem.lattice(forward, level) for problem in options}
+                sizes = (math.prod(grid.shape) for grid in (*forward.values(), *backward.values()))
+                if len(self._levels) >= 3 and max(sizes) > MOST_NODES:
+                    return
+                self._levels.append(self._solve(problems, forward, backward, pool))
+
+    def problems(self, quantiles_of: Collection[int] = ()) -> list[TermProblem]:
+        """Sets share each density. The largest come first, to keep the threads busy."""
         world, demands = self.world, dict[Term, dict[Cell, Demand]]()
         for k, (holdings, plans) in enumerate(zip(self.holdings, self.plans, strict=True)):
             for date, (holding, plan) in enumerate(zip(holdings, plans, strict=True)):
-                for term in plan.total if rough else plan.terms():
+                for term in plan.total if self.rough else plan.terms():
                     levels = self.job.quantiles if k in quantiles_of and term in plan.total else ()
                     demands.setdefault(term, {})[k, date] = Demand(holding, levels)
-        expiries = [] if rough else self._expiries
+        expiries = [] if self.rough else self._expiries
         noises = [world.noise, world.neutral][: 1 + bool(expiries)]
         clock = Clock.of(noises, np.append(self.job.times, expiries))
         terms = sorted(demands, key=lambda term: (-len(term), -len(demands[term]), term))
-        return [TermProblem(world, clock, term, demands[term], rough) for term in terms]
+        return [TermProblem(world, clock, term, demands[term]) for term in terms]
 
-    def refine(
-        self, problems: Sequence[TermProblem], enough: Callable[[], bool], threads: int | None
-    ) -> None:
-        with ThreadPoolExecutor(_thread_count(threads)) as pool:
-            for level in LEVELS:
-                lattices = [problem.lattice(level) for problem in problems]
-                largest = max(math.prod(lattice.shape) for lattice in lattices)
-                if len(self._levels) >= 3 and (largest > MOST_NODES or enough()):
-                    return
-                found = pool.map(TermProblem.solve, problems, lattices)
-                self._levels.append({p.term: own for p, own in zip(problems, found, strict=True)})
+    def _solve(
+        self,
+        problems: Sequence[TermProblem],
+        forward: Mapping[Term, Lattice],
+        backward: Mapping[OptionProblem, Lattice],
+        pool: ThreadPoolExecutor,
+    ) -> dict[Term, dict[Cell, Reading]]:
+        count, found = self.job.times.size, {term: dict[Cell, Reading]() for term in forward}
+        span = max(STORED_VALUES // sum((math.prod(g.shape) for g in backward.values()), 1), 1)
+        for dates in (range(first, min(first + span, count)) for first in range(0, count, span)):
+            options = {term: dict[Cell, Field]() for term in forward}
+            for read in pool.map(
+                OptionProblem.solve, backward, backward.values(), repeat(forward), repeat(dates)
+            ):
+                for (term, cell), values in read.items():
+                    options[term][cell] = options[term].get(cell, 0.0) + values
+            given = repeat(None) if self.rough else options.values()
+            solved = pool.map(TermProblem.solve, problems, forward.values(), repeat(dates), given)
+            for readings, own in zip(found.values(), solved, strict=True):
+                readings |= own
+        return found
 
     def on_levels(self, held: int, weights: Sequence[Weights], rows: int) -> FloatArray:
         """(levels, rows, times) one combination of terms per date, as each grid gave it."""
@@ -88,6 +123,17 @@ class Solution:
         ]
         # The change can pass through zero by chance, so a share of the extrapolation stays in.
         return fine, change + 0.03 * np.abs(fine - finest) + np.array(at_edge)
+
+
+def _option_problems(problems: Sequence[TermProblem]) -> list[OptionProblem]:
+    found: dict[tuple[int, Term, Term], OptionProblem] = {}
+    for problem in problems:
+        for cell, (holding, _) in problem.demands.items():
+            for claim in (rough.claim for rough in holding.claims):
+                key = (cell[0], claim.factors, claim.priced_in(problem.term))
+                own = found.setdefault(key, OptionProblem(problem.world, key[2]))
+                own.claims[claim], own.readers[problem.term, cell] = None, holding
+    return sorted(found.values(), key=lambda problem: -len(problem.factors))
 
 
 def _thread_count(threads: int | None) -> int:

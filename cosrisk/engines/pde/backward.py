@@ -1,0 +1,67 @@
+"""Options' values, from Kolmogorov's backward equation under the risk-neutral measure.
+
+The equation is linear, so one sweep from the last expiry values all of a netting set's options on
+the same factors. Each term of the decomposition then reads the result at its own states.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cosrisk.engines.pde import linear
+from cosrisk.engines.pde.claims import Claim
+from cosrisk.engines.pde.holding import Holding, World
+from cosrisk.engines.pde.lattice import Fineness, Lattice
+from cosrisk.engines.pde.noise import Term
+from cosrisk.engines.pde.term import Cell, spacings
+from cosrisk.numerics.arrays import FloatArray
+from cosrisk.numerics.smoothing import positive_part
+
+
+@dataclass(frozen=True, eq=False)
+class OptionProblem:
+    world: World
+    factors: Term  # those of the backward equation
+    claims: dict[Claim, None] = field(default_factory=dict)  # an ordered set
+    readers: dict[tuple[Term, Cell], Holding] = field(default_factory=dict)
+
+    def lattice(self, forward: Mapping[Term, Lattice], level: int) -> Lattice:
+        targets = [forward[term] for term in dict.fromkeys(term for term, _ in self.readers)]
+        fineness = Fineness(spacings(self.factors, self.readers.values()), level, level)
+        return Lattice(self.world.pricing(self.factors), targets[0].clock, fineness, targets)
+
+    def solve(
+        self, lattice: Lattice, forward: Mapping[Term, Lattice], dates: range
+    ) -> dict[tuple[Term, Cell], FloatArray]:
+        """For some of the dates. Each array broadcasts to its reader's grid."""
+        due: dict[int, list[tuple[Term, Cell]]] = {}
+        for (term, cell), holding in self.readers.items():
+            if cell[1] in dates:
+                due.setdefault(lattice.clock.place(holding.t), []).append((term, cell))
+        return {
+            (term, cell): lattice.read(values, forward[term], stop)
+            for stop, values in (
+                backward_values(list(self.claims), lattice, min(due)) if due else ()
+            )
+            for term, cell in due.get(stop, ())
+        }
+
+
+def backward_values(
+    claims: Sequence[Claim], lattice: Lattice, first: int
+) -> Iterator[tuple[int, FloatArray]]:
+    """At each stop back to `first`, the value of the claims that expire later."""
+    clock, sub = lattice.clock, lattice.sub
+    expiring: dict[int, list[Claim]] = {}
+    for claim in claims:
+        expiring.setdefault(clock.place(claim.expiry), []).append(claim)
+    values = np.zeros(lattice.shape)  # times the known part of the discount factor
+    for stop in range(max(expiring) - 1, first - 1, -1):
+        for claim in expiring.get(stop + 1, ()):
+            worth = lattice.spread(linear.value(claim.underlying, lattice.state(stop + 1)))
+            payoff = claim.position * positive_part(worth, lattice.widths(worth, stop + 1))
+            values = values + payoff * sub.bank_discount(claim.expiry)
+        for step, rate in lattice.steps(stop, backward=True):
+            values = step.backward(values, rate)
+        yield stop, values / sub.bank_discount(float(clock.stops[stop]))
