@@ -41,9 +41,10 @@ def split(
     if task.job.sets:
         from cosrisk.engines.cos.attribution import attribute
 
-        shares = attribute(replace(task.job, times=whole.times[points]), tolerance)
-        figures[:, task.trades.searchsorted(shares.trades)] = shares.ee, shares.pfe
-        figures[:, -1] = shares.ee_remainder, shares.pfe_remainder
+        found = attribute(replace(task.job, times=whole.times[points]), tolerance)
+        for row, name in zip(figures, ("ee", "pfe"), strict=True):
+            row[task.trades.searchsorted(found.trades)] = found.shares[name]
+            row[-1] = found.remainders[name]
     if not np.isfinite(figures).all():
         raise ArithmeticError("a share overflows")
     return [

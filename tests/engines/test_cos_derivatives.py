@@ -1,6 +1,7 @@
 """Shares and sensitivities, against closed forms and finite differences of whole runs."""
 
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -86,10 +87,11 @@ def test_shares_add_up_and_are_derivatives(sets, agreement, trades, step):
 def test_a_hedge_shares_out_to_nothing_and_today_is_each_value():
     rows = [*forward(), payment("JPY", 2, 1e8), payment("JPY", 2, -1e8), payment("USD", 2, 7.0)]
     found = attribute(job(cases.wild_setup(), [rows], [0, 1, 3]), None)
-    assert found.ee[2] == pytest.approx(-found.ee[3]) and found.ee[2, 1] > 1e5
+    ee, pfe = found.shares["ee"], found.shares["pfe"]
+    assert ee[2] == pytest.approx(-ee[3]) and ee[2, 1] > 1e5
     today = [1.1e6 * np.exp(-0.02), -1.1e6 * np.exp(-0.06), 1e6 * np.exp(0.01)]
-    assert found.pfe[:3, 0] == pytest.approx(today)
-    assert not found.pfe[:, 2].any()
+    assert pfe[:3, 0] == pytest.approx(today)
+    assert not pfe[:, 2].any()
 
 
 def move(setup, change, size):
@@ -120,6 +122,24 @@ def test_a_forwards_fx_delta():
     found = sensitivities(CosEngine(), job(setup, [forward()], [1]), [move(setup, spot, 0.1)])
     assert found.counterparty["ee"][0] == pytest.approx(5_719.33, abs=0.05)
     assert found.counterparty["pfe"][0] == pytest.approx(13_315.01, abs=0.5)
+
+
+def test_ene_has_shares_and_a_delta_where_exposure_is_flat():
+    """Exposure is always M - H_own, and ENE is the spread of calls struck at 1.1 and 1.115."""
+    market, model = cases.fx_setup()
+    setup = market, replace(model, measure="risk-neutral")
+    option = fx_option("EUR", 1e6, "USD", 1.1e6, 1 + 1e-6, -1)
+    terms = Agreement(minimum_transfer=1e4, own_threshold=5e3, threshold=np.inf)
+    case, cdf = job(setup, [[option]], [1], agreements=[terms]), NormalDist().cdf
+    d = np.log(1.1 / 1.115) / 0.1
+    in_spot, in_strike = cdf(0.05) - cdf(d + 0.05), cdf(-0.05) - cdf(d - 0.05)
+    shares = attribute(case, None, FIGURES).shares
+    in_band = 1.1e6 * (in_spot - in_strike)  # 400, of an ENE of 6,800
+    assert shares["discounted_ene"][0, 0] == pytest.approx(in_band, abs=20)
+    assert shares["ee"][0, 0] == shares["pfe"][0, 0] == 0
+    found = sensitivities(CosEngine(), case, [move(setup, spot, 0.3)], FIGURES).counterparty
+    assert found["discounted_ene"][0, 0] == pytest.approx(1.1e4 * in_spot, rel=0.02)
+    assert [found["ee"][0, 0], found["pfe"][0, 0]] == pytest.approx([0, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize(

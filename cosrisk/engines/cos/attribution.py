@@ -34,22 +34,6 @@ class Shares:
     shares: dict[str, FloatArray]
     remainders: dict[str, FloatArray]
 
-    @property
-    def ee(self) -> FloatArray:
-        return self.shares["ee"]
-
-    @property
-    def pfe(self) -> FloatArray:
-        return self.shares["pfe"]
-
-    @property
-    def ee_remainder(self) -> FloatArray:
-        return self.remainders["ee"]
-
-    @property
-    def pfe_remainder(self) -> FloatArray:
-        return self.remainders["pfe"]
-
 
 def attribute(job: Job, tolerance: float | None, figures: Sequence[str] = ("ee", "pfe")) -> Shares:
     """`figures` may also name `discounted_ee` and `discounted_ene`. PFE is the first quantile's."""

@@ -1,10 +1,10 @@
 """A netting set's value net of its collateral. `Agreement` has the formula."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosrisk.engines.cos.surface import JUMPS, KINKS, Surface
+from cosrisk.engines.cos.surface import JUMPS, KINKS, Surface, sampled_moments
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products.agreement import Agreement
 
@@ -62,3 +62,11 @@ class Collateralised:
 
     def growth(self, axis: FloatArray) -> float:
         return self.value.growth(axis)
+
+
+def net_moments(net: Surface) -> tuple[float, float]:
+    """As `sampled_moments`, but the deviation is zero only if ENE's value is certain too."""
+    mean, deviation = sampled_moments(net)
+    if isinstance(net, Collateralised) and not deviation:
+        deviation = sampled_moments(replace(net, mirrored=True))[1]
+    return mean, deviation

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from cosrisk.engines.cos.assembly import Basis, assemble
 from cosrisk.engines.cos.bundle import Bundle
-from cosrisk.engines.cos.collateral import Collateralised
+from cosrisk.engines.cos.collateral import Collateralised, net_moments
 from cosrisk.engines.cos.entity import Entity
 from cosrisk.engines.cos.expectation import measure_positive_part, positive_part
 from cosrisk.engines.cos.position import Position
@@ -19,7 +19,6 @@ from cosrisk.engines.cos.surface import (
     Moved,
     Surface,
     certain_exposure,
-    sampled_moments,
 )
 from cosrisk.engines.cos.terms import Terms
 from cosrisk.engines.job import Job
@@ -138,7 +137,7 @@ class Reading:
 
 def read(figure: Mean | float, scene: Scene, entity: Entity) -> Reading:
     surface, mean = figure.surface(scene) if isinstance(figure, Mean) else (scene.exposure(), None)
-    deviation = max(sampled_moments(net)[1] for net in scene.nets)
+    deviation = max(net_moments(net)[1] for net in scene.nets)
     entity.scale = max(entity.scale, deviation)
     bundle = entity.bundle(
         surface, deviation, 0 if isinstance(surface, LognormalSum) else DERIVATIVE_LEVEL

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosrisk.engines.cos.collateral import Collateralised
+from cosrisk.engines.cos.collateral import Collateralised, net_moments
 from cosrisk.engines.cos.entity import KINKED_LEVEL, Entity
 from cosrisk.engines.cos.option_surface import OptionSurface
 from cosrisk.engines.cos.position import joint_surfaces
@@ -35,10 +35,7 @@ class SetProfile:
             if not position.is_linear:
                 (surfaces,), built = joint_surfaces([position], law, job.sets[0].flows.currencies)
                 self._kinked[k] = surfaces, built.forward_shift
-                self.mean[k], self.deviation[k] = sampled_moments(surfaces.net)
-                if isinstance(surfaces.net, Collateralised) and not self.deviation[k]:
-                    # ENE's value may move where the exposure's is flat.
-                    self.deviation[k] = sampled_moments(replace(surfaces.net, mirrored=True))[1]
+                self.mean[k], self.deviation[k] = net_moments(surfaces.net)
         entity.scale = float(self.deviation.max())
 
     def known_error(self, k: int) -> float:
