@@ -32,11 +32,14 @@ class Options(TypedDict, total=False):
     flow_dates: int
     level: Literal["netting_set", "trade"]
     running_coupon: Literal["fixed", "par"]
-    engine: Literal["cos", "mc"]
+    engine: Literal["cos", "mc", "pde"]
     tolerance: float
     paths: int
     seed: int
     sampler: Literal["pseudo", "sobol"]
+    control_variates: bool
+    pde_dimensions: int
+    base_factors: str | Sequence[str]
     scheme: Literal["lines", "clenshaw-curtis"]
     terms: int
     points: int
@@ -94,7 +97,7 @@ def compare(
     market: File | None = None,
     model: File | None = None,
     *,
-    against: Literal["cos", "mc"] | None = None,
+    against: Literal["cos", "mc", "pde"] | None = None,
     **options: Unpack[Options],
 ) -> ExposureResult:
     """The same run by two engines, as `cosrisk compare` gives it. See `checks_passed`."""

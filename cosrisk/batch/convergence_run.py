@@ -17,6 +17,7 @@ from cosrisk.io.settings import Settings
 from cosrisk.io.yaml_file import suggest
 from cosrisk.risk.convergence import TENSOR_FACTORS, convergence_table, factors
 from cosrisk.risk.jobs import Plan
+from cosrisk.risk.routing import beyond_cos, heston_pairs
 
 
 def run_convergence(settings: Settings, out: Path) -> tuple[pd.DataFrame, list[str]]:
@@ -25,7 +26,13 @@ def run_convergence(settings: Settings, out: Path) -> tuple[pd.DataFrame, list[s
     inputs = read_inputs(settings)
     notes = list(inputs.notes)
     job = _chosen_job(make_plan(settings, inputs), settings)
-    if factors(job) > TENSOR_FACTORS:
+    if settings.engine == "pde":
+        notes.append("The engine pde is not used, since `converge` studies COS and Monte Carlo")
+    if pairs := heston_pairs(job.sets, job.model):
+        if settings.engine == "cos":
+            raise refuse("engine", f"it asks for cos, but {beyond_cos(pairs)}", "Name no engine")
+        notes.append(f"Monte Carlo is studied against a longer run, since {beyond_cos(pairs)}")
+    elif factors(job) > TENSOR_FACTORS:
         at_par = replace(job, model=replace(job.model, running_coupon="par"))
         if settings.running_coupon is None and factors(at_par) <= TENSOR_FACTORS:
             job = at_par

@@ -7,20 +7,23 @@ from typing import Literal
 import pandas as pd
 
 from cosrisk.batch.extras import Extras, included, make_extras
-from cosrisk.batch.planning import idle_settings, make_engine, make_plan
+from cosrisk.batch.planning import idle_settings, make_plan
 from cosrisk.batch.record import Record, exit_code
+from cosrisk.batch.router import Router, as_problems
 from cosrisk.batch.workers import Progress, run_orders
-from cosrisk.errors import refuse
+from cosrisk.errors import InputError, refuse
+from cosrisk.io.base_factors import with_base_factors
 from cosrisk.io.chart import profile_chart
 from cosrisk.io.inputs import Inputs, read_inputs
 from cosrisk.io.kept_inputs import sha256
 from cosrisk.io.output import check_folder, json_bytes, write_files
 from cosrisk.io.settings import Settings
 from cosrisk.risk.cva_tables import cva_comparison, sensitivity_comparison
-from cosrisk.risk.findings import disagreements, shortfalls
+from cosrisk.risk.findings import disagreements, engine_notes, left_out_notes, shortfalls
 from cosrisk.risk.jobs import Plan
-from cosrisk.risk.orders import Answer, Order, outcomes_of
+from cosrisk.risk.orders import Answer, outcomes_of
 from cosrisk.risk.results import Results, tabulate
+from cosrisk.risk.routing import USUAL, engine_label
 from cosrisk.risk.tables import exposure_table
 
 Command = Literal["pfe", "cva", "sensitivities", "compare"]
@@ -40,6 +43,7 @@ class ExposureResult:
     cva: pd.DataFrame | None = None
     cva_buckets: pd.DataFrame | None = None
     sensitivities: pd.DataFrame | None = None
+    factors: pd.DataFrame | None = None  # from the PDE engine
 
     @property
     def exit_code(self) -> int:
@@ -51,20 +55,23 @@ def run_exposure(
 ) -> tuple[ExposureResult, str]:
     """The result, and a line that says how it was made. Files are written if `out` is set."""
     comparing = command == "compare"
-    engines: list[str] = [settings.engine, settings.against] if comparing else [settings.engine]
-    if len(set(engines)) < len(engines):
-        raise refuse("--against", f"both engines are {settings.engine}", "Choose two that differ")
+    if comparing and (settings.engine or USUAL) == settings.against:
+        raise refuse("--against", f"both engines are {settings.against}", "Choose two that differ")
     if settings.out is not None:
         check_folder(settings.out)
     started = time.perf_counter()
     inputs, plan, extras = _prepare(settings, command)
+    routers = _routers(settings, plan, extras, comparing=comparing)
+    settings = routers[0].settings
     timings = {"reading": time.perf_counter() - started}
 
-    runs, missed = [], []
-    for name in engines:
+    runs, labels, missed, notes = [], [], [], []
+    for router in routers:
         started = time.perf_counter()
-        runs.append(_answers(name, settings, plan, extras, progress))
+        runs.append(_answers(router, plan, extras, progress))
+        labels.append(name := engine_label((o.engine for o in outcomes_of(runs[-1])), router.asked))
         timings[name] = time.perf_counter() - started
+        notes += [f"{name}: " * comparing + text for text in engine_notes(runs[-1])]
         texts = [text for o in outcomes_of(runs[-1]) if (text := o.warning())]
         texts += [text for answer in runs[-1] for _, text in answer.faults]
         missed += [f"{name}: " * comparing + text for text in texts]
@@ -77,22 +84,26 @@ def run_exposure(
         comparison = _with_extras(comparison, results, extras.tabulate(results, runs[1], plan))
         findings = [*shortfalls(runs[1], f"{settings.against}: "), *disagreements(comparison)]
         results = replace(results, comparison=comparison).with_findings(findings)
-    notes = [*inputs.notes, *extras.notes, *idle_settings(settings, engines), *missed]
-    notes += extras.idle(settings)
+    engines = list(dict.fromkeys(name for router in routers for name in router.engines))
+    notes = [*inputs.notes, *notes, *extras.notes, *idle_settings(settings, engines), *missed]
+    notes += [*extras.idle(settings), *left_out_notes(runs[0])]
     notes += [answer.warning for answer in runs[0] if answer.warning]
     complete, agree = not missed, "disagreement" not in set(results.findings["kind"])
 
-    caption = _caption(engines, inputs, plan)
+    caption = _caption(labels, inputs, plan)
     if settings.out is not None:
         hashes = [{"path": str(path), "sha256": sha256(path)} for path in inputs.files]
-        record = Record(command, settings, inputs, plan, engines, hashes, notes, complete, agree)
+        record = Record(
+            command, settings, inputs, plan, engines, hashes, notes, complete, agree,
+            results.summary, routers[0].may_route(plan.model),
+        )  # fmt: skip
         files = dict(record.files(results, against))
         other = None if against is None else (settings.against, against)
         files["exposure.png"] = profile_chart(results.exposure, plan.quantiles, caption, other)
         closing = record.as_json() | {"seconds": timings, "files": list(files)}
         write_files(settings.out, files | {"run.json": json_bytes(closing)})
     tables = results.exposure, results.summary, results.comparison
-    further = results.cva, results.cva_buckets, results.sensitivities
+    further = results.cva, results.cva_buckets, results.sensitivities, results.factors
     return ExposureResult(*tables, tuple(notes), complete, agree, *further), caption
 
 
@@ -119,6 +130,18 @@ def _prepare(settings: Settings, command: Command) -> tuple[Inputs, Plan, Extras
     return inputs, plan, extras
 
 
+def _routers(settings: Settings, plan: Plan, extras: Extras, *, comparing: bool) -> list[Router]:
+    """One for each side of a comparison. What an engine cannot take is refused here."""
+    first = Router(settings, settings.engine, extras.own_model(settings), comparing=comparing)
+    first = replace(first, settings=with_base_factors(settings, first.models(plan.model)))
+    second = replace(first, asked=settings.against, flag="--against", engines={})
+    routers = [first, second] if comparing else [first]
+    refusals = (own for r in routers for own in r.refusals(plan.book, plan.model).values())
+    if problems := as_problems(refusals):
+        raise InputError(problems)
+    return routers
+
+
 def _with_extras(comparison: pd.DataFrame, first: Results, second: Results) -> pd.DataFrame:
     parts = [comparison]
     if first.cva is not None and second.cva is not None:
@@ -128,16 +151,13 @@ def _with_extras(comparison: pd.DataFrame, first: Results, second: Results) -> p
     return pd.concat(parts, ignore_index=True)
 
 
-def _answers(
-    name: str, settings: Settings, plan: Plan, extras: Extras, progress: Progress
-) -> list[Answer]:
+def _answers(router: Router, plan: Plan, extras: Extras, progress: Progress) -> list[Answer]:
     """Only the files show the trades' shares, and only the first engine's run."""
-    engine = make_engine(name, settings)
-    shares = settings.out is not None and name == settings.engine
+    settings = router.settings
+    shares = settings.out is not None and router.flag == "--engine"
     orders = (
-        extras.added_to(Order(task, engine, names, shares, settings.tolerance))
+        extras.added_to(replace(router.order(task), shares=shares, tolerance=settings.tolerance))
         for task in plan
-        for names in [(name,) * (len(task.job.sets) + 1) if task.job.sets else ()]
     )
     return run_orders(orders, len(plan), settings.workers, progress)
 

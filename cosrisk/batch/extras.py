@@ -44,6 +44,10 @@ class Extras:
         pricing = self.pricing and replace(self.pricing, theirs=curve)
         return replace(order, weekly_until=self.weekly_until, pricing=pricing, shocks=self.shocks)
 
+    def own_model(self, settings: Settings) -> Model | None:
+        """CVA's model, if it comes from a file of its own."""
+        return self.pricing.model if self.pricing and settings.pricing_model else None
+
     def uncovered(self, parties: Iterable[str]) -> list[str]:
         return [party for party in parties if name_key(party) not in self.credit]
 

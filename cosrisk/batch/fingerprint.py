@@ -19,6 +19,7 @@ from cosrisk.risk.orders import Order
 NUMERICAL = ("numpy", "scipy", "numba")  # those that decide a worker's digits
 LIBRARIES = (*NUMERICAL, "llvmlite", "pandas", "QuantLib", "pydantic", "python-calamine", "pyyaml")
 _PLAIN = (str, float, int, NoneType, date, Path, np.generic)
+_NO_EFFECT = ("threads",)  # fields that change no result
 _SHARED = (Market, Model)  # one for all the orders of a run
 
 
@@ -75,7 +76,8 @@ def _parts(value: object) -> list[tuple[str, object]]:
     if isinstance(value, tuple | list | np.ndarray):
         return [("item", item) for item in value]
     if is_dataclass(value):
-        return [(name, getattr(value, name)) for name in value.__dataclass_fields__]
+        names = (name for name in value.__dataclass_fields__ if name not in _NO_EFFECT)
+        return [(name, getattr(value, name)) for name in names]
     if isinstance(value, Mapping):
         return [("item", item) for item in value.items()]
     if isinstance(value, frozenset):  # its order changes from one process to the next

@@ -2,24 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from cosrisk.batch.extras import Extras, included, make_extras
-from cosrisk.batch.planning import make_engine, make_plan
-from cosrisk.engines.job import Engine
+from cosrisk.batch.planning import make_plan
+from cosrisk.batch.router import Router, as_problems
 from cosrisk.errors import InputError, Problem
+from cosrisk.io.base_factors import with_base_factors
 from cosrisk.io.inputs import Inputs, read_inputs
 from cosrisk.io.limits import LimitFile, read_limits
 from cosrisk.io.scenarios import build_scenarios
-from cosrisk.io.settings import EngineChoices, Settings
+from cosrisk.io.settings import Settings
 from cosrisk.io.text import name_key
 from cosrisk.risk.jobs import Entity, Plan, Task
 from cosrisk.risk.limits import Limits, edges
 from cosrisk.risk.orders import Answer, Order
 from cosrisk.risk.outcomes import Outcome
-from cosrisk.risk.routing import TAKES_ALL, route
 from cosrisk.risk.stress import Scenario
 
 FLOW_DATES = 5  # unless the settings say otherwise
@@ -32,34 +31,19 @@ class Night:
     plan: Plan
     limits: Limits
     scenarios: list[Scenario]
-    refused: Mapping[str, list[Problem]]  # counterparties with a bad row in any file
+    refused: Mapping[str, list[Problem]]  # counterparties with a bad row, or the wrong engine
     notes: list[str]
     extras: Extras
+    router: Router
 
     @property
     def parties(self) -> list[str]:
         return list(dict.fromkeys((*self.plan.hierarchy, *self.inputs.portfolio.refused)))
 
-    @cached_property
-    def _choices(self) -> tuple[dict[str, str], dict[str, str]]:
-        chosen = self.settings.engines or EngineChoices()
-        parties = {name_key(name): str(engine) for name, engine in chosen.counterparties.items()}
-        return parties, {name_key(name): engine for name, engine in chosen.netting_sets.items()}
-
-    @cached_property
-    def engines(self) -> dict[str, Engine]:
-        names = {self.settings.engine, *(e for chosen in self._choices for e in chosen.values())}
-        names |= {TAKES_ALL} if len(names) > 1 else set()
-        return {name: make_engine(name, self.settings) for name in sorted(names)}
-
     def order(self, task: Task, *, shares: bool = False) -> Order:
         """`shares` marks the base case, which also gets the extras."""
-        party, (by_party, by_set) = task.entities[0].counterparty, self._choices
-        usual = by_party.get(name_key(party), self.settings.engine)
-        sets = [e.netting_set for e in task.entities if e.netting_set is not None]
-        wanted = [by_set.get(name_key(name), usual) for name in sets[: len(task.job.sets)]]
-        engine, names = route(wanted or [usual], self.engines)
-        order = Order(task, engine, names[: len(wanted) + 1] if wanted else (), contained=True)
+        party, order = task.entities[0].counterparty, self.router.order(task)
+        order = replace(order, contained=True)
         if not shares:
             return order
         bands, order = self.limits.get(party, ()), self.extras.added_to(order)
@@ -85,7 +69,8 @@ def prepare(settings: Settings) -> Night:
     if "flow_dates" not in settings.model_fields_set:
         settings = settings.model_copy(update={"flow_dates": FLOW_DATES})
     inputs = read_inputs(settings, by_counterparty=True)
-    limits, scenarios, extras = check_night(settings, inputs)
+    limits, scenarios, extras, router = check_night(settings, inputs)
+    settings = router.settings
     plan = make_plan(settings, inputs)
     grid = replace(plan.grid, edges={party: edges(b) for party, b in limits.limits.items()})
     # The flows hold the fixings that matter, so a change to another one redoes no work.
@@ -93,14 +78,18 @@ def prepare(settings: Settings) -> Night:
     refused = dict(inputs.portfolio.refused)
     for party, problems in limits.refused.items():
         refused[party] = [*refused.get(party, []), *problems]
+    for party, faults in router.refusals(plan.book, plan.model).items():
+        refused[party] = [*refused.get(party, []), *as_problems([faults])]
     notes = [*inputs.notes, *limits.notes, *_unknown_choices(settings, plan)]
     notes += ["No limits were given, so none was checked"] * (settings.limits is None)
     notes += extras.notes
-    return Night(settings, inputs, plan, limits.limits, scenarios, refused, notes, extras)
+    return Night(settings, inputs, plan, limits.limits, scenarios, refused, notes, extras, router)
 
 
-def check_night(settings: Settings, inputs: Inputs) -> tuple[LimitFile, list[Scenario], Extras]:
-    """The controls, limits, scenarios and extras, with all their problems at once."""
+def check_night(
+    settings: Settings, inputs: Inputs
+) -> tuple[LimitFile, list[Scenario], Extras, Router]:
+    """The controls, limits, scenarios, extras and base factors, with all their problems at once."""
     problems = _controls(settings, inputs)
     portfolio, limits, scenarios = inputs.portfolio, LimitFile({}, {}, []), []
     try:
@@ -121,11 +110,15 @@ def check_night(settings: Settings, inputs: Inputs) -> tuple[LimitFile, list[Sce
     try:
         wanted = included(settings) if inputs.model else set()
         extras = make_extras(settings, inputs, {"basel", *wanted}, shares=True)
+        router = Router(settings, settings.engine, extras.own_model(settings), settings.engines)
+        if inputs.model is not None:
+            checked = with_base_factors(settings, router.models(inputs.model))
+            router = replace(router, settings=checked)
     except InputError as error:
         problems += error.problems
     if problems:
         raise InputError(problems)
-    return limits, scenarios, extras
+    return limits, scenarios, extras, router
 
 
 def _controls(settings: Settings, inputs: Inputs) -> list[Problem]:

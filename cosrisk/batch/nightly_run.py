@@ -24,7 +24,7 @@ from cosrisk.io.output import check_folder, json_bytes
 from cosrisk.io.run_folder import draft_folder, earlier_counterparties
 from cosrisk.io.settings import Settings, input_paths
 from cosrisk.io.text import name_key, printable
-from cosrisk.risk.findings import INCOMPLETE, Finding, limit_findings, shortfalls
+from cosrisk.risk.findings import INCOMPLETE, Finding, left_out_notes, limit_findings, shortfalls
 from cosrisk.risk.limits import limits_table, tightest
 from cosrisk.risk.orders import Answer, outcomes_of
 from cosrisk.risk.outcomes import Outcome
@@ -94,7 +94,7 @@ def compute_night(
         results = _with_limits(night, results, answers)
         if night.scenarios:
             results = _with_stress(night, results, answers, work)
-    return results, work, [answer.warning for answer in answers if answer.warning]
+    return results, work, [*left_out_notes(answers), *(a.warning for a in answers if a.warning)]
 
 
 def _limits(night: Night, outcomes: list[Outcome]) -> pd.DataFrame:
@@ -132,7 +132,7 @@ def _with_stress(night: Night, results: Results, base: list[Answer], work: Dispa
         table = own[["counterparty", "value_today", "peak_pfe", "peak_pfe_time", "peak_pfe_date"]]
         table = table.assign(peak_pfe_error=own["peak_pfe_error"], change=own.peak_pfe - base_peaks)
         table = table.join(tightest(_limits(night, outcomes)), on="counterparty")
-        summaries.append(table.assign(currency=own["currency"], status=own["status"]))
+        summaries.append(table.join(own.filter(["currency", "status", "no_pfe"])))
         profiles.append(exposure_table(outcomes_of(answers), plan))
         for named in (summaries[-1], profiles[-1]):
             named.insert(0, "scenario", scenario.name)
@@ -150,7 +150,7 @@ def _vanished(night: Night, root: Path, day: date, notes: list[str]) -> list[Fin
 
 
 def _record(night: Night, results: Results, kept: KeptInputs, notes: list[str]) -> Record:
-    kinds, engines = set(results.findings["kind"]), list(night.engines)
+    kinds, engines = set(results.findings["kind"]), sorted(night.router.engines)
     warnings = [*night.notes, *idle_settings(night.settings, engines, nightly=True), *notes]
     warnings += night.extras.idle(night.settings)
     return Record(
@@ -158,11 +158,13 @@ def _record(night: Night, results: Results, kept: KeptInputs, notes: list[str]) 
         night.settings,
         night.inputs,
         night.plan,
-        [name for name in engines if name in set(results.summary["engine"])],
+        engines,
         kept.listing(),
         warnings,
         complete=kinds.isdisjoint(INCOMPLETE),
         checks_passed="breach" not in kinds,
+        summary=results.summary,
+        may_route=night.router.may_route(night.plan.model),
     )
 
 

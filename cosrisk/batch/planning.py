@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +14,14 @@ from cosrisk.market.tenor import model_time
 from cosrisk.risk.grid import Grid
 from cosrisk.risk.jobs import Plan
 
+if TYPE_CHECKING:
+    from cosrisk.engines.pde.engine import PdeEngine
+
 ENGINE_SETTINGS = {
     "cos": ("tolerance", "scheme"),
     "clenshaw-curtis": ("terms", "points", "range", "filter"),
-    "mc": ("paths", "seed", "sampler"),
+    "mc": ("paths", "seed", "sampler", "control_variates"),
+    "pde": ("tolerance", "pde_dimensions", "base_factors"),
 }
 NIGHTLY = ("limits", "engines", "scenarios", "business_date", "trade_count", "scheduler")
 
@@ -49,10 +54,17 @@ def read_times(place: str, texts: Sequence[str], as_of: date | None) -> tuple[fl
 
 
 def make_engine(name: str, settings: Settings) -> Engine:
+    if name == "pde":
+        return _pde(settings)
     if name == "mc":
         from cosrisk.engines.mc.engine import MonteCarloEngine
 
-        return MonteCarloEngine(settings.paths, settings.seed, settings.sampler)
+        plain = MonteCarloEngine(settings.paths, settings.seed, settings.sampler)
+        if not settings.control_variates:
+            return plain
+        from cosrisk.risk.controlled import Controlled
+
+        return Controlled(plain, _pde(settings))
     from cosrisk.engines.cos.engine import CosEngine
 
     if settings.scheme == "lines":
@@ -63,9 +75,17 @@ def make_engine(name: str, settings: Settings) -> Engine:
     return ClenshawCurtisEngine(scheme, settings.tolerance)
 
 
+def _pde(settings: Settings) -> "PdeEngine":
+    from cosrisk.engines.pde.engine import PdeEngine
+
+    base = settings.base_factors or ()
+    return PdeEngine(settings.tolerance, settings.pde_dimensions, base, settings.workers)
+
+
 def idle_settings(settings: Settings, engines: list[str], *, nightly: bool = False) -> list[str]:
     """A note for settings that none of the run's engines reads."""
-    schemes = [settings.scheme] if "cos" in engines else []
+    schemes: list[str] = [settings.scheme] if "cos" in engines else []
+    schemes += ["pde"] * (settings.control_variates and "mc" in engines)
     read = {name for engine in (*engines, *schemes) for name in ENGINE_SETTINGS.get(engine, ())}
     known = {name for names in ENGINE_SETTINGS.values() for name in names}
     idle = ", ".join(map(flag, sorted(settings.model_fields_set & (known - read))))

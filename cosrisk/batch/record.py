@@ -16,6 +16,7 @@ from cosrisk.io.report.workbook import workbook_bytes
 from cosrisk.io.settings import Settings
 from cosrisk.risk.jobs import Plan
 from cosrisk.risk.results import Results
+from cosrisk.risk.routing import USUAL
 
 RUN_FORMAT = 1
 
@@ -37,6 +38,8 @@ class Record:
     warnings: Sequence[str]
     complete: bool
     checks_passed: bool
+    summary: pd.DataFrame
+    may_route: bool  # whether a model has a Heston pair
 
     @property
     def exit_code(self) -> int:
@@ -58,6 +61,8 @@ class Record:
     def as_json(self) -> dict[str, Any]:
         market, model = self.plan.market, self.plan.model
         settings = self.settings.model_dump(mode="json")
+        if not self.may_route:  # otherwise, to record an engine would ask a replay for it
+            settings["engine"] = self.settings.engine or USUAL
         return {
             "format_version": RUN_FORMAT,
             "program_version": __version__,
@@ -72,4 +77,11 @@ class Record:
             "settings": settings | {"running_coupon": model.running_coupon},
             "inputs": self.hashes,
             "warnings": self.warnings,
+            "routed": self._routed(),
         }
+
+    def _routed(self) -> list[Any]:
+        if "engine_reason" not in self.summary:
+            return []
+        rows = self.summary[self.summary["level"] == "counterparty"].dropna(subset="engine_reason")
+        return rows[["counterparty", "engine", "engine_reason"]].to_dict("records")

@@ -17,10 +17,11 @@ from cosrisk.io.text import name_key
 from cosrisk.io.yaml_file import suggest
 from cosrisk.numerics.arrays import BoolArray
 from cosrisk.risk.cva_tables import cva_table
+from cosrisk.risk.findings import engine_notes
 from cosrisk.risk.grid import distinct_times
 from cosrisk.risk.jobs import Plan
 from cosrisk.risk.limits import limit_at, limits_table
-from cosrisk.risk.orders import outcomes_of
+from cosrisk.risk.orders import Answer, outcomes_of
 from cosrisk.risk.outcomes import Outcome
 from cosrisk.risk.tables import exposure_table, summary_table
 
@@ -74,7 +75,10 @@ def run_what_if(
     pricing = extras.pricing
     cva = _by_case([cva_table(half, night.plan, pricing) for half in halves]) if pricing else None
     breach = ((limits["case"] == "after") & (limits["status"] == "breach")).any()
-    warnings = list(dict.fromkeys([*night.notes, *extras.notes, *_newcomers(*plans), *missed]))
+    unchecked = limits.loc[limits["status"] == "unchecked", ["case", "counterparty"]].to_numpy()
+    missed += [f"{case.title()}: {who!r} has no PFE to check limits on" for case, who in unchecked]
+    notes = [*night.notes, *extras.notes, *_newcomers(*plans), *_engine_notes(halves)]
+    warnings = list(dict.fromkeys([*notes, *missed]))
     code = exit_code(complete=not missed, checks_passed=not breach)
     return WhatIf(exposure, summary, limits, warnings, code, cva)
 
@@ -90,6 +94,17 @@ def _extras(night: Night, parties: list[str]) -> Extras:
             extras, notes=(f"No CVA is shown, since {missing[0]!r} has no credit curve",)
         )
     return extras
+
+
+def _engine_notes(halves: Sequence[Sequence[Answer]]) -> list[str]:
+    before, after = map(engine_notes, halves)
+    notes = [note if note in after else f"Before: {note}" for note in before]
+    notes += [f"After: {note}" for note in after if note not in before]
+    for pair in zip(*halves, strict=True):
+        old, new = (answer.outcomes[0] for answer in pair)
+        if old.engine and new.engine and old.engine != new.engine:
+            notes.append(f"The change for {new.entity} takes in the errors of two engines")
+    return notes
 
 
 def _by_case(pair: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -50,6 +50,7 @@ def diff(
         write_files(out, {"diff.csv": csv_bytes(table)})
         say(f"Every counterparty is in {out / 'diff.csv'}")
     failed, moved = table[table["status"] == "failed"], table[table["change"].abs() > 0]
+    lacking = table[table["status"] == "no_pfe"]
     amount = amount_format(table[["peak_pfe_before", "peak_pfe_after"]].max().max())
     figures = ["peak_pfe_before", "peak_pfe_after", "change", "from_trades", "from_market"]
     rows = [
@@ -57,9 +58,10 @@ def diff(
             shortened(row["counterparty"], 40),
             f"{row['trades_before']:,} to {row['trades_after']:,}",
             *(amount(row[name]) for name in figures),
-            "" if row["status"] == "both" else row["status"].upper(),
+            "" if row["status"] == "both" else row["status"].upper().replace("_", " "),
         )
-        for row in (*moved[:top].to_dict("records"), *failed[:top].to_dict("records"))
+        for part in (moved, failed, lacking)
+        for row in part[:top].to_dict("records")
     ]
     headers = [
         "Counterparty",
@@ -75,6 +77,8 @@ def diff(
     print(
         f"Changed: {len(moved):,} of {len(table):,} counterparties. "
         f"Failed in a run: {len(failed):,}."
+        + f" Not compared, since a run's engine gave no PFE: {len(lacking):,}."
+        * bool(len(lacking))
     )
     show_warnings(notes, elsewhere=False)
     if len(failed) or moved[:top]["from_market"].isna().any():

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from cosrisk.batch.exposure_run import Command
 
 BASEL = {"include": ("basel", "Take the Basel measures on a weekly first year.")}
-AGAINST = {"against": ("cos|mc", "The second engine. Default: mc.")}
+AGAINST = {"against": ("cos|mc|pde", "The second engine. Default: mc.")}
 
 
 @with_options(INPUTS, OUT, PROFILES, BASEL, ENGINES, PAPERS, READING)
@@ -55,6 +55,7 @@ def _run(flags: dict[str, Any], command: "Command") -> None:
     from cosrisk.cli import cva_view
     from cosrisk.cli import exposure_view as view
     from cosrisk.io.settings import resolve_settings
+    from cosrisk.risk.routing import engine_label
 
     settings = resolve_settings(flags)
     settings = settings.model_copy(update={"out": settings.out or DEFAULT_OUT})
@@ -64,13 +65,16 @@ def _run(flags: dict[str, Any], command: "Command") -> None:
     if command == "pfe":
         view.show_profiles(result.exposure, settings.quantile)
     view.show_summary(result.summary)
+    if command == "pfe" and result.factors is not None:
+        view.show_factors(result.factors)
     if result.cva is not None:
         buckets = result.cva_buckets if command == "cva" else None
         cva_view.show_cva(result.cva, buckets, first_to_default=settings.first_to_default)
     if result.sensitivities is not None:
         cva_view.show_sensitivities(result.sensitivities)
     if result.comparison is not None:
-        view.show_comparison(result.comparison, settings.engine, settings.against)
+        first = engine_label(result.summary["engine"], settings.engine)
+        view.show_comparison(result.comparison, first, settings.against)
     show_warnings(result.warnings)
     say(f"Results are in {settings.out}")
     raise typer.Exit(result.exit_code)

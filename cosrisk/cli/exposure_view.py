@@ -1,11 +1,13 @@
 """Exposure results in the terminal."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from cosrisk.cli.terminal import amount_format, show_table
 from cosrisk.io.text import shortened
+from cosrisk.risk.factors import at_peak_ee
 from cosrisk.risk.tables import quantile_labels, uncollateralised_labels
 
 MOST_PROFILES, MOST_ROWS = 3, 30
@@ -30,7 +32,8 @@ def show_profiles(exposure: pd.DataFrame, quantiles: tuple[float, ...]) -> None:
         if profile["date"].notna().all():
             columns["Date"] = profile["date"].dt.strftime("%Y-%m-%d")
         columns |= {label: profile[column].map(amount) for column, label in labels.items()}
-        columns["PFE error"] = profile["pfe_error"].map(amount)
+        bounded = "pfe" if profile["pfe"].notna().any() else "ee"
+        columns[f"{bounded.upper()} error"] = profile[f"{bounded}_error"].map(amount)
         title = f"Counterparty {name}, in {profile['currency'].iloc[0]}"
         show_table(title, list(columns), zip(*columns.values(), strict=True))
 
@@ -39,25 +42,31 @@ def show_summary(summary: pd.DataFrame) -> None:
     title = f"Summary, in {summary['currency'].iloc[0]}"
     if len(summary) > MOST_ROWS:
         parties = summary[summary["level"] == "counterparty"]
-        summary = parties.sort_values("peak_pfe", ascending=False, na_position="first")[:MOST_ROWS]
+        size = parties["peak_pfe"].fillna(parties["average_ee"]).fillna(float("inf"))
+        summary = parties.loc[size.sort_values(ascending=False, kind="stable").index[:MOST_ROWS]]
         title += f": the largest {len(summary)} of {len(parties):,} counterparties"
-    amount = amount_format(summary[["value_today", "peak_pfe"]].abs().max().max())
+    amount = amount_format(summary[["value_today", "peak_pfe", "average_ee"]].abs().max().max())
     rows: list[Any] = list(summary.itertuples())
-    bare = "peak_pfe_uncollateralised" in summary
+    further: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "peak_pfe_uncollateralised": ("Peak, no collateral", amount),
+        "variance_ratio": ("Variance ratio", lambda x: "-" if pd.isna(x) else f"{x:,.4g}"),
+    }
+    further = {name: shown for name, shown in further.items() if name in summary}
+    further |= {"engine": ("Engine", str)} if "engine_reason" in summary else {}
     headers = ["Trades", "Value today", "Peak PFE", "At", "Average EE"]
     show_table(
         title,
-        ["Counterparty / netting set", *headers, *["Peak, no collateral"] * bare, ""],
+        ["Counterparty / netting set", *headers, *(header for header, _ in further.values()), ""],
         [
             (
                 entity_name(r),
                 f"{r.trades:,}",
                 amount(r.value_today),
                 amount(r.peak_pfe),
-                "-" if r.status == "failed" else f"{r.peak_pfe_time:.2f}",
+                "-" if pd.isna(r.peak_pfe) else f"{r.peak_pfe_time:.2f}",
                 amount(r.average_ee),
-                *([amount(r.peak_pfe_uncollateralised)] if bare else []),
-                "" if r.status == "ok" else r.status.upper(),
+                *(form(getattr(r, name)) for name, (_, form) in further.items()),
+                r.status.upper() if r.status != "ok" else "NO PFE" * pd.isna(r.peak_pfe),
             )
             for r in rows
         ],
@@ -65,9 +74,30 @@ def show_summary(summary: pd.DataFrame) -> None:
     )
 
 
+def show_factors(factors: pd.DataFrame) -> None:
+    """What each factor adds to each counterparty's largest EE, if there are few."""
+    parties = at_peak_ee(factors).groupby("counterparty", sort=False)
+    for name, own in parties if len(parties) <= MOST_PROFILES else ():
+        amount = amount_format(own[["ee", "ene"]].abs().max().max())
+        rows: list[Any] = list(own.itertuples())
+        show_table(
+            f"Factors of {name} at its largest EE, t = {rows[0].time:.2f}, in {rows[0].currency}",
+            ["Factor", "Mean value", "EE", "ENE", "Share of EE"],
+            [
+                (
+                    r.factor,
+                    *map(amount, (r.expected_value, r.ee, r.ene)),
+                    "-" if pd.isna(r.share) else f"{r.share:z.1%}",
+                )
+                for r in rows
+            ],
+            names=1,
+        )
+
+
 def show_comparison(comparison: pd.DataFrame, engine: str, against: str) -> None:
     """The disagreements, or else each measure's closest call."""
-    judged = comparison[comparison["verdict"] != "failed"]
+    judged = comparison[comparison["verdict"].isin(["agree", "disagree"])]
     used = (judged["difference"].abs() / judged["allowed"]).fillna(0.0)
     ranked = judged.loc[used.sort_values(ascending=False, kind="stable").index]
     wrong = ranked[ranked["verdict"] == "disagree"]
@@ -91,8 +121,9 @@ def show_comparison(comparison: pd.DataFrame, engine: str, against: str) -> None
         names=2,
     )
     verdict = f"DISAGREE on {len(wrong):,} of" if len(wrong) else "agree on all"
-    unjudged = len(comparison) - len(judged)
+    unjudged, lacking = ((comparison["verdict"] == word).sum() for word in ("failed", "no_pfe"))
     print(
         f"The engines {verdict} {len(judged):,} figures."
         + f" {unjudged:,} more are missing." * bool(unjudged)
+        + f" Not compared: {lacking:,} PFEs that the PDE engine does not give." * bool(lacking)
     )

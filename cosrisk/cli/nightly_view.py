@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cosrisk.batch.what_if import CASES, WhatIf
-from cosrisk.cli.exposure_view import MOST_ROWS, show_summary
+from cosrisk.cli.exposure_view import MOST_ROWS, show_factors, show_summary
 from cosrisk.cli.terminal import amount_format, show_table
 from cosrisk.io.text import printable, shortened
 from cosrisk.risk.results import Results
@@ -38,6 +38,8 @@ def _show_limits(title: str, limits: pd.DataFrame, first: str) -> None:
 
 def show_night(results: Results) -> None:
     show_summary(results.summary)
+    if results.factors is not None:
+        show_factors(results.factors)
     findings, limits = results.findings, results.limits
     if limits is not None and len(over := limits[limits["status"] == "breach"]):
         title = f"Breaches, in {over['currency'].iloc[0]}"
@@ -53,6 +55,7 @@ def show_night(results: Results) -> None:
     print(
         f"Counterparties: {results.summary['counterparty'].nunique():,}"
         + f"; over limit: {counts.get('breach', 0):,}" * (limits is not None)
+        + f"; with limits unchecked: {counts.get('unchecked', 0):,}" * ("unchecked" in counts)
         + f"; with a result missing: {counts.get('failed', 0):,}."
     )
 
@@ -61,7 +64,7 @@ def show_what_if(result: WhatIf) -> None:
     exposure = result.exposure[result.exposure["level"] == "counterparty"]
     summary = result.summary[result.summary["level"] == "counterparty"]
     for party, own in exposure.groupby("counterparty", sort=False):
-        currency, amount = own["currency"].iloc[0], amount_format(own["pfe"].max())
+        currency, amount = own["currency"].iloc[0], amount_format(own[["ee", "pfe"]].max().max())
         before, after = (own[own["case"] == case].reset_index() for case in CASES)
         columns = {
             "When": map(_when, after["time"], after["date"]),
@@ -78,12 +81,14 @@ def show_what_if(result: WhatIf) -> None:
         _show_limits("Limits", limits.sort_values("from", kind="stable"), "case")
         old, new = (row for _, row in summary[summary["counterparty"] == party].iterrows())
         peaks = [
-            f"{amount(r.peak_pfe)} at {_when(r.peak_pfe_time, r.peak_pfe_date)}" for r in (old, new)
+            f"{amount(r.peak_pfe)} at {_when(r.peak_pfe_time, r.peak_pfe_date)}"
+            if pd.notna(r.peak_pfe)
+            else "not given"
+            for r in (old, new)
         ]
-        print(
-            f"Peak PFE: {peaks[0]} before, {peaks[1]} after; "
-            f"the change is {amount(new.peak_pfe - old.peak_pfe)} {currency}."
-        )
+        change = new.peak_pfe - old.peak_pfe
+        said = f"; the change is {amount(change)} {currency}" * pd.notna(change)
+        print(f"Peak PFE: {peaks[0]} before, {peaks[1]} after{said}.")
         if result.cva is not None:
             _show_incremental(result.cva[result.cva["counterparty"] == party])
         print(_verdict(limits), end="\n\n")
@@ -106,6 +111,8 @@ def _verdict(limits: pd.DataFrame) -> str:
     statuses = set(after["status"])
     if "failed" in statuses:
         return "There is NO RESULT, so the limits were not checked."
+    if "unchecked" in statuses:
+        return "There is NO PFE, so the limits were not checked."
     if "breach" in statuses:
         already = "breach" in set(before["status"])
         return "It DOES NOT FIT: a limit is breached" + ", and one was before" * already + "."

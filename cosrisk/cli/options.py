@@ -30,16 +30,22 @@ PROFILES: Group = {
     "running_coupon": ("fixed|par", "How a coupon that has fixed is valued. Default: the model's."),
 }
 ENGINES: Group = {
-    "engine": ("cos|mc", "Default: cos."),
+    "engine": ("cos|mc|pde", "Default: cos, but mc for a counterparty with a Heston pair."),
     "tolerance": (
         "X",
-        "COS: the error allowed, as a share of peak PFE. "
-        "Default: 1e-4, or 1e-3 with options or collateral.",
+        "The error allowed, as a share of peak PFE. Default for COS: 1e-4, or 1e-3 with options "
+        "or collateral. For the PDE: 1e-3, or 1e-2 where it leaves terms out.",
     ),
     "paths": ("N", "Monte Carlo paths. Default: 100000."),
     "seed": ("N", "Monte Carlo seed. Default: 0."),
     "sampler": ("pseudo|sobol", "Monte Carlo numbers. Default: pseudo."),
-    "workers": ("N", "Processes. Default: all cores, once a run proves long."),
+    "control_variates": ("", "Monte Carlo: cut the noise of the means with the PDE's terms."),
+    "pde_dimensions": ("1|2|3", "PDE: the most factors in one term. Default: 3."),
+    "base_factors": ("LIST", "PDE: the factors in every term, such as EURUSD. Default: by effect."),
+    "workers": (
+        "N",
+        "Processes, and the PDE's threads. Default: all cores, once a run proves long.",
+    ),
 }
 INCLUDE: Group = {
     "include": ("LIST", "Also compute any of cva, sensitivities and basel (a weekly first year)."),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from cosrisk.cli.options import DEFAULT_OUT, INPUTS, OUT, READING, with_options
+from cosrisk.cli.options import DEFAULT_OUT, INPUTS, OUT, PROFILES, READING, with_options
 from cosrisk.cli.terminal import amount_format, say, show_table
 from cosrisk.errors import ExitCode, InputError
 
@@ -22,20 +22,20 @@ _VALIDATE = {
         "X",
         "The difference from BookValue allowed, as a share of notional. Default: 1e-4.",
     ),
+    "engine": ("cos|mc|pde", "Also check that this engine can take the book."),
+    "running_coupon": PROFILES["running_coupon"],
 }
 
 
 @with_options(INPUTS, _VALIDATE, READING)
 def validate(**flags: Any) -> None:
     """Check all inputs without running, and compare today's values with BookValue."""
-    from cosrisk.batch.planning import NIGHTLY
     from cosrisk.io.output import csv_bytes, write_files
     from cosrisk.products.reconciliation import reconcile
     from cosrisk.valuation.today import trade_values
 
     inputs, settings = _read(flags)
-    if settings.model_fields_set & {*NIGHTLY, "include", "pricing_model"}:
-        _check_nightly(settings, inputs)
+    _check_settings(settings, inputs)
     tolerance, out = settings.value_tolerance, settings.out
     portfolio, base = inputs.portfolio, inputs.market.base_currency
     today = trade_values(portfolio.book, inputs.market, inputs.model)
@@ -90,13 +90,25 @@ def _read(flags: dict[str, Any]) -> tuple["Inputs", "Settings"]:
     return inputs, settings
 
 
-def _check_nightly(settings: "Settings", inputs: "Inputs") -> None:
-    from cosrisk.batch.night import check_night
+def _check_settings(settings: "Settings", inputs: "Inputs") -> None:
+    """Those of a nightly run, and whether the engines can take the book."""
+    from cosrisk.batch.planning import NIGHTLY
 
-    limits, _, extras = check_night(settings, inputs)
+    further = {*NIGHTLY, "include", "pricing_model", "engine", "base_factors"}
+    if not (settings.model_fields_set & further or (inputs.model and inputs.model.heston)):
+        return
+    from cosrisk.batch.night import check_night
+    from cosrisk.batch.router import as_problems
+
+    limits, _, extras, router = check_night(settings, inputs)
     extras.check_credit(settings, dict.fromkeys(inputs.portfolio.book.counterparty))
-    if limits.refused:
-        raise InputError(problem for own in limits.refused.values() for problem in own)
+    problems = [problem for own in limits.refused.values() for problem in own]
+    book, model = inputs.portfolio.book, inputs.model
+    problems += as_problems(router.refusals(book, model).values()) if model else []
+    if problems:
+        raise InputError(problems)
+    for note in router.forecast(book, model) if model else ():
+        say(f"Warning: {note}.")
 
 
 def _show_differences(values: "pd.DataFrame", tolerance: float, base: str) -> bool:

@@ -35,7 +35,8 @@ def profile_chart(
     from matplotlib.figure import Figure
 
     parties = exposure[exposure["level"] == "counterparty"]
-    peaks = parties.groupby("counterparty", sort=False)["pfe"].max()
+    sizes = parties["pfe"].fillna(parties["ee"])
+    peaks = sizes.groupby(parties["counterparty"], sort=False).max()
     shown = peaks.sort_values(ascending=False, kind="stable").index[:MOST_PANELS]
     columns = min(len(shown), 2)
     rows = -(-len(shown) // columns)
@@ -49,18 +50,26 @@ def profile_chart(
             parties[parties["counterparty"] == name],
         )
         for k, (column, label) in enumerate(labels.items()):
-            axes.plot(own["time"], own[column], marker=".", color=f"C{k}", label=label)
-            if against:
-                other = against[1].loc[own.index]
+            if own[column].notna().any():
+                axes.plot(own["time"], own[column], marker=".", color=f"C{k}", label=label)
+            if against and (other := against[1].loc[own.index])[column].notna().any():
                 bars = (other["time"], other[column], other[f"{column}_error"])
                 legend = f"{label}, {against[0]}"
                 axes.errorbar(*bars, fmt="o", mfc="none", color=f"C{k}", capsize=2, label=legend)
         for column, label in uncollateralised_labels(own).items():
             like = list(labels).index(column.removesuffix("_uncollateralised"))
-            axes.plot(own["time"], own[column], linestyle="--", color=f"C{like}", label=label)
-        failed = " (FAILED)" if own["pfe"].isna().all() else ""
-        _decorate(axes, shortened(name, 50) + failed, own["currency"].iloc[0])
-    figure.axes[0].legend(frameon=False)
+            if own[column].notna().any():
+                axes.plot(own["time"], own[column], linestyle="--", color=f"C{like}", label=label)
+        lacking = " (this engine gives no PFE)" * bool(own["pfe"].isna().all())
+        lacking = " (FAILED)" if own["ee"].isna().all() else lacking
+        _decorate(axes, shortened(name, 50) + lacking, own["currency"].iloc[0])
+    drawn = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if drawn:
+        figure.axes[0].legend(drawn.values(), drawn, frameon=False)
     part = f"The {len(shown)} largest of {len(peaks):,} counterparties. " * (
         len(peaks) > len(shown)
     )

@@ -15,12 +15,13 @@ def convergence_chart(table: pd.DataFrame, caption: str) -> bytes:
     levels = table.groupby("level", sort=False)
     colours = {method: f"C{k}" for k, method in enumerate(table["method"].unique())}
     figure = Figure(figsize=(13, 0.6 + 3.8 * len(levels)), layout="constrained")
-    panels = figure.subplots(len(levels), len(_AXES), sharey="row", squeeze=False)
+    kinds = {varied: label for varied, label in _AXES.items() if varied in set(table["varied"])}
+    panels = figure.subplots(len(levels), len(kinds), sharey="row", squeeze=False)
     for row, (level, own) in zip(panels, levels, strict=True):
         first = own.iloc[0]
         name = first["netting_set" if level == "netting_set" else "counterparty"]
         title = f"{str(level).replace('_', ' ').capitalize()} {shortened(name, 24)}"
-        for axes, (varied, label) in zip(row, _AXES.items(), strict=True):
+        for axes, (varied, label) in zip(row, kinds.items(), strict=True):
             for method, line in own[own["varied"] == varied].groupby("method", sort=False):
                 errors = line["relative_error"].clip(lower=1e-16)
                 axes.loglog(line["count"], errors, "o-", color=colours[method], label=method)

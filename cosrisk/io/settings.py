@@ -74,7 +74,7 @@ def _paths(value: Any) -> tuple[Path, ...]:
 
 
 File = Annotated[Path, BeforeValidator(_path)]
-EngineName = Annotated[Literal["cos", "mc"], Word]
+EngineName = Annotated[Literal["cos", "mc", "pde"], Word]
 
 
 class EngineChoices(Section):
@@ -107,12 +107,15 @@ class Settings(Section):
     level: Annotated[Literal["counterparty", "netting-set", "trade"], Word] = "netting-set"
     running_coupon: Annotated[RunningCoupon, Word] | None = None
 
-    engine: EngineName = "cos"
+    engine: EngineName | None = None  # COS, for each counterparty that it can take
     against: EngineName = "mc"
     tolerance: Annotated[float, _between(values.number, 1e-12, 0.1, "1e-4")] | None = None
     paths: Annotated[int, _between(values.whole, 32, 50_000_000, "100000")] = 100_000
     seed: Annotated[int, _between(values.whole, 0, 2**64, "1")] = 0
     sampler: Annotated[Literal["pseudo", "sobol"], Word] = "pseudo"
+    control_variates: bool = False
+    pde_dimensions: Annotated[int, _between(values.whole, 1, 3, "3")] = 3
+    base_factors: Annotated[tuple[str, ...], BeforeValidator(_items)] | None = None
     scheme: Annotated[Literal["lines", "clenshaw-curtis"], Word] = "lines"
     terms: Annotated[int, _between(values.whole, 2, 10_000, "32")] = 32
     points: Annotated[int, _between(values.whole, 3, 4_000, "40")] = 40

@@ -4,17 +4,19 @@ import numpy as np
 import pandas as pd
 
 ROUNDING = 1e-9  # as a share of the largest figure
-_KEYS = ("scenario", "counterparty", "netting_set", "trade", "band", "at", "measure", "shock")
+_ENTITY = ("scenario", "counterparty", "netting_set", "trade")
+_KEYS = (*_ENTITY, "band", "at", "measure", "shock", "factor")
 _ROUGH_SHARE = 1e-2  # of a counterparty's largest figure, for those that state no error
 
 
 def movers(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """From two summaries: each counterparty's change. Failures come first, then the largest."""
+    """From two summaries: each counterparty's change. Blank ones come first, then the largest."""
 
     def parties(summary: pd.DataFrame) -> pd.DataFrame:
         rows = summary[summary["level"] == "counterparty"]
         names = rows["counterparty"].str.split().str.join(" ").str.casefold()
-        return rows[["counterparty", "trades", "peak_pfe"]].set_index(names)
+        rows = rows.assign(failed=rows["status"] == "failed")
+        return rows[["counterparty", "trades", "peak_pfe", "failed"]].set_index(names)
 
     both = (
         parties(before).add_suffix("_before").join(parties(after).add_suffix("_after"), how="outer")
@@ -23,12 +25,15 @@ def movers(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     both.loc[new, ["trades_before", "peak_pfe_before"]] = 0
     both.loc[vanished, ["trades_after", "peak_pfe_after"]] = 0
     change = both["peak_pfe_after"] - both["peak_pfe_before"]
+    failed = both["failed_before"].eq(True) | both["failed_after"].eq(True)
     table = pd.DataFrame(
         {
             "counterparty": both["counterparty_after"].fillna(both["counterparty_before"]),
             "counterparty_before": both["counterparty_before"],
             "status": np.select(
-                [change.isna(), new, vanished], ["failed", "new", "vanished"], "both"
+                [failed, change.isna(), new, vanished],
+                ["failed", "no_pfe", "new", "vanished"],
+                "both",
             ),
             **{name: both[name].astype(int) for name in ("trades_before", "trades_after")},
             **{name: both[name] for name in ("peak_pfe_before", "peak_pfe_after")},
@@ -55,8 +60,8 @@ def agrees_within_errors(then: pd.DataFrame, now: pd.DataFrame) -> bool:
         a, b = then[name], now[name]
         largest = a.abs().groupby(then["counterparty"]).transform("max")
         error = "ee_error" if name in ("ene", "expected_value") else f"{name}_error"
-        if name.endswith("_error") or (name.endswith("_time") and "peak" in name):
-            continue  # a flat profile's peak moves with the last digit
+        if name.endswith(("_error", "_ratio")) or (name.endswith("_time") and "peak" in name):
+            continue  # these describe the noise, or move with a flat profile's last digit
         if error in then:
             allowed = then[error] + now[error] + ROUNDING * largest
         else:

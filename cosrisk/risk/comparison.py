@@ -47,6 +47,8 @@ def _estimates(first: Profile, second: Profile) -> Iterator[tuple[str, Estimate,
         a, b = getattr(first, measure), getattr(second, measure)
         if (a is None and b is None) or (measure == "discounted_ene" and None in (a, b)):
             continue
+        if measure == "pfe" and (first.no_pfe or second.no_pfe):
+            continue
         if a is None or b is None or a.value.shape != b.value.shape:
             raise ValueError(f"the profiles are not of the same job: they differ in {measure}")
         yield measure, a, b

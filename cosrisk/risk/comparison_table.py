@@ -14,13 +14,13 @@ from cosrisk.risk.tables import entity_time_columns, estimates, quantile_columns
 def comparison_table(
     first: Sequence[Outcome], second: Sequence[Outcome], plan: Plan
 ) -> pd.DataFrame:
-    """A row for each entity, measure and time. Where either engine failed, there is no verdict."""
+    """A row for each entity, measure and time. A figure that either lacks is not judged."""
     pairs = list(zip(first, second, strict=True))
     judged = iter(
         compare_profiles([(a.profile, b.profile) for a, b in pairs if a.profile and b.profile])
     )
     pfes = quantile_columns(plan.quantiles)
-    owners, measures, figures = [], [], []
+    owners, measures, figures, lacking = [], [], [], []
     for a, b in pairs:
         found = next(judged) if a.profile and b.profile else []
         allowed = {d.measure if d.quantile is None else pfes[d.quantile]: d.allowed for d in found}
@@ -32,6 +32,8 @@ def comparison_table(
             bound = allowed.get(name, np.full(a.times.size, np.nan))
             owners.append(a)
             measures += [name] * a.times.size
+            no_pfe = name in pfes and a.profile and b.profile and (a.no_pfe or b.no_pfe)
+            lacking += ["no_pfe" if no_pfe else "failed"] * a.times.size
             figures.append([own.value, own.error, theirs[name].value, theirs[name].error, bound])
 
     value, error, other, other_error, bound = np.concatenate(figures, axis=1)
@@ -45,5 +47,5 @@ def comparison_table(
         difference=value - other,
         allowed=bound,
         currency=plan.market.base_currency,
-        verdict=np.where(np.isnan(value - other), "failed", verdict),
+        verdict=np.where(np.isnan(value - other), lacking, verdict),
     )

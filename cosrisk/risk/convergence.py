@@ -17,8 +17,9 @@ from cosrisk.engines.cos.position import joint_surfaces
 from cosrisk.engines.cos.quantile import quantile, read_window
 from cosrisk.engines.cos.set_values import job_law, set_values
 from cosrisk.engines.cos.surface import FlooredSum
-from cosrisk.engines.job import Job
-from cosrisk.engines.mc.engine import MonteCarloEngine
+from cosrisk.engines.job import Engine, Job
+from cosrisk.engines.mc.engine import MAX_PATHS, MonteCarloEngine
+from cosrisk.risk.routing import heston_pairs
 
 TENSOR_FACTORS = 3  # the most that the papers' scheme is studied on
 TENSOR_TERMS, TENSOR_POINTS = (8, 16, 24, 32, 48, 64, 96, 150), (10, 20, 30, 40, 50, 70, 100, 130)
@@ -27,6 +28,7 @@ WINDOW = (0.2, 0.3)  # below and above the answer, in deviations: off-centre, as
 LEVELS = range(7)
 SEEDS = 3
 REFERENCE_SHARE = 1e-3  # of the default tolerance
+REFERENCE_PATHS = 16  # times the most that are studied, where COS cannot give the reference
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,20 +44,23 @@ def _tolerance(job: Job) -> float:
 
 
 def factors(job: Job) -> float:
-    """How many the papers' scheme would need. It takes no options or collateral at all."""
-    if any(len(s.options) or s.agreement for s in job.sets):
+    """How many the papers' scheme would need. It takes no options, collateral or Heston."""
+    if any(len(s.options) or s.agreement for s in job.sets) or heston_pairs(job.sets, job.model):
         return np.inf
     return next(uncompressed_values(job))[0][0].dimension
 
 
 def convergence_table(job: Job, paths: int, seed: int) -> pd.DataFrame:
     """Studies of the job's first quantile at its one time. Empty if that PFE is certain or 0."""
-    effort = Effort(most_nodes=2**25, seed=1)
-    truth = CosEngine(_tolerance(job), effort).run(job).counterparty
+    sampled = bool(heston_pairs(job.sets, job.model))  # so Monte Carlo alone is studied
+    engine: Engine = CosEngine(_tolerance(job), Effort(most_nodes=2**25, seed=1))
+    if sampled:
+        engine = MonteCarloEngine(min(REFERENCE_PATHS * paths, MAX_PATHS), seed + SEEDS)
+    truth = engine.run(job).counterparty
     reference, scale = float(truth.pfe.value[0, 0]), float(truth.deviation[0])
     if reference <= 0.0 or scale <= 1e-9 * reference:
         return pd.DataFrame()
-    trials = list(_line_trials(job, reference, scale))
+    trials = [] if sampled else list(_line_trials(job, reference, scale))
     if factors(job) <= TENSOR_FACTORS:
         trials += _tensor_trials(job)
     rows = []

@@ -109,7 +109,7 @@ def sensitivity_table(
 def _change_rows(outcomes: Sequence[Outcome], changes: Changes) -> pd.DataFrame:
     entity, measure, shock, time = np.indices(changes.value.shape).reshape(4, -1)
     table = entity_columns(outcomes).iloc[entity]
-    return table.assign(
+    table = table.assign(
         measure=np.array(changes.measures, dtype=object)[measure],
         shock=np.array([s.kind for s in changes.shocks], dtype=object)[shock],
         factor=np.array([s.factor for s in changes.shocks], dtype=object)[shock],
@@ -119,6 +119,7 @@ def _change_rows(outcomes: Sequence[Outcome], changes: Changes) -> pd.DataFrame:
         error=changes.error.ravel(),
         status="ok",
     )
+    return table[(table["measure"] != "pfe") | table["change"].notna()]
 
 
 def cva_comparison(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
@@ -142,7 +143,10 @@ def sensitivity_comparison(first: pd.DataFrame, second: pd.DataFrame) -> pd.Data
     both = first.astype({"shock": object, "factor": object}).merge(
         theirs.astype({"shock": object, "factor": object}), "left", keys, suffixes=("", "_against")
     )
-    both = both[both["time"] != 0.0]
+    # Where the second engine answered but has no row for a PFE, it gives none.
+    answered = second.loc[(second["status"] == "ok") & (second["measure"] == "ee"), "counterparty"]
+    no_pfe = (both["measure"] == "pfe") & (both["status"] == "ok") & both["change_against"].isna()
+    both = both[(both["time"] != 0.0) & ~(no_pfe & both["counterparty"].isin(answered))]
     figures = [both[name] for name in ("change", "error", "change_against", "error_against")]
     sizes = both[["change", "change_against"]].abs().max(axis=1)
     entity = [both["counterparty"], both["netting_set"], both["time"].isna()]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cosrisk.risk.orders import Answer
 
-INCOMPLETE = ("failed", "inaccurate")
+INCOMPLETE = ("failed", "unchecked", "inaccurate")
 KINDS = (
     *INCOMPLETE,
     "breach",
@@ -17,7 +17,10 @@ KINDS = (
     "no_trades",
     "addon",
     "engines",
+    "routed",
+    "no_pfe",
 )
+MOST_NAMES = 5
 
 
 class Finding(NamedTuple):
@@ -47,8 +50,46 @@ def shortfalls(answers: Iterable[Answer], prefix: str = "") -> Iterator[Finding]
         yield from (Finding(kind, party, prefix + text) for kind, text in answer.faults)
 
 
+def engine_findings(answers: Iterable[Answer]) -> Iterator[Finding]:
+    """Where we chose the engine, and where it gives no PFE. Neither is a fault."""
+    for answer in answers:
+        whole = answer.outcomes[0]
+        party = whole.entity.counterparty
+        if whole.engine_reason and whole.entity.level == "counterparty":
+            yield Finding("routed", party, f"Computed by {whole.engine}: {whole.engine_reason}")
+        if lacking := next((o for o in answer.outcomes if o.no_pfe), None):
+            part = {"counterparty": "", "netting_set": " for some netting sets"}
+            where = part.get(lacking.entity.level, " for some trades alone")
+            yield Finding("no_pfe", party, f"PFE is blank{where}: {lacking.no_pfe}")
+
+
+def engine_notes(answers: Iterable[Answer]) -> list[str]:
+    return by_detail((party, detail) for _, party, detail in engine_findings(answers))
+
+
+def left_out_notes(answers: Iterable[Answer]) -> list[str]:
+    return by_detail((a.outcomes[0].entity.counterparty, t) for a in answers for t in a.left_out)
+
+
+def by_detail(remarks: Iterable[tuple[str, str]]) -> list[str]:
+    """One line for each remark, however many counterparties share it."""
+    parties: dict[str, dict[str, None]] = {}
+    for party, detail in remarks:
+        parties.setdefault(detail, {})[party] = None
+    return [
+        f"{some_names('Counterparty', 'Counterparties', list(names))}. {detail}"
+        for detail, names in parties.items()
+    ]
+
+
+def some_names(one: str, many: str, names: Sequence[str]) -> str:
+    more = f" and {len(names) - MOST_NAMES:,} more" * (len(names) > MOST_NAMES)
+    return f"{many if len(names) > 1 else one} {', '.join(map(repr, names[:MOST_NAMES]))}{more}"
+
+
 def calculation_findings(answers: Sequence[Answer], currency: str) -> Iterator[Finding]:
     yield from shortfalls(answers)
+    yield from engine_findings(answers)
     for whole, *parts in (answer.outcomes for answer in answers):
         party = whole.entity.counterparty
         for part in parts:
@@ -63,10 +104,14 @@ def calculation_findings(answers: Sequence[Answer], currency: str) -> Iterator[F
 
 
 def limit_findings(limits: pd.DataFrame) -> Iterator[Finding]:
-    rows: list[Any] = list(limits[limits["status"].isin(["breach", "no_limit"])].itertuples())
+    marked = limits["status"].isin(["breach", "no_limit", "unchecked"])
+    rows: list[Any] = list(limits[marked].itertuples())
     for row in rows:
         peak = f"PFE reaches {row.peak_pfe:,.0f} {row.currency}"
-        if row.status == "breach":
+        peak = "There is no PFE" if pd.isna(row.peak_pfe) else peak
+        if row.status == "unchecked":
+            detail = "Its limits were not checked, since it has no PFE. Use the engine cos or mc"
+        elif row.status == "breach":
             detail = f"{peak} in the band {row.band!r}, against a limit of {row.limit:,.0f}"
         else:
             detail = f"{peak}, with no limit" + f" in the band {row.band!r}" * (row.band != "all")

@@ -60,6 +60,8 @@ def limit_at(bands: Sequence[Band], times: FloatArray) -> FloatArray:
 def _use(band: Band, outcome: Outcome) -> _Use:
     if outcome.profile is None:
         return _Use("failed")
+    if outcome.no_pfe:
+        return _Use("no_limit" if np.isnan(band.limit) else "unchecked")
     own = band.points(outcome.times)
     if not own.size:  # the grid holds every edge up to the last payment
         return _Use("ok", 0.0, 0.0)
@@ -86,10 +88,10 @@ def limits_table(
     outcomes: Sequence[Outcome], limits: Limits, as_of: date | None, currency: str
 ) -> pd.DataFrame:
     """A row for each counterparty and band. docs/limits.md describes the columns."""
+    wholes = [o for o in outcomes if o.entity.level == "counterparty"]
     rows = [
         (o.entity.counterparty, band.name, band.start, band.end, band.limit, *_use(band, o))
-        for o in outcomes
-        if o.entity.level == "counterparty"
+        for o in wholes
         for band in _with_gaps(limits.get(o.entity.counterparty, ()), o.entity.last_payment)
     ]
     table = pd.DataFrame(
@@ -99,12 +101,14 @@ def limits_table(
     for name in ("peak_pfe", "first_breach"):
         table[f"{name}_time"] = times = table.pop(f"{name}_time")
         table[f"{name}_date"] = dates(times.to_numpy(), as_of)
-    return table.assign(
+    table = table.assign(
         use=(peak / limit).mask((peak == 0.0) & (limit == 0.0), 0.0),
         headroom=limit - peak,
         too_close_to_call=(limit - peak).abs() < table["peak_pfe_error"],
         currency=currency,
     )[[*table.columns.drop("status"), "use", "headroom", "too_close_to_call", "currency", "status"]]
+    reasons = {o.entity.counterparty: o.no_pfe for o in wholes if o.no_pfe}
+    return table.assign(no_pfe=table["counterparty"].map(reasons)) if reasons else table
 
 
 def tightest(limits: pd.DataFrame) -> pd.DataFrame:

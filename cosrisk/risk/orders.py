@@ -16,11 +16,12 @@ from cosrisk.risk.jobs import Task
 from cosrisk.risk.limits import Band
 from cosrisk.risk.outcomes import BREAKDOWNS, Outcome, Status, compute, failed
 from cosrisk.risk.pricing import Pricing
-from cosrisk.risk.routing import set_by_set
+from cosrisk.risk.routing import heston_pairs, set_by_set
 from cosrisk.risk.sensitivities import Changes, adjustment_changes, profile_changes
 from cosrisk.risk.shares import Split, split
 
 NO_CREDIT = "the market has no credit curve for it. Add one under `credit`"
+NOT_BY_COS = "they come from the COS engine, which cannot take a Heston volatility"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -35,6 +36,8 @@ class Order:
     weekly_until: float = 0.0  # a set that ends before this gets a first-year grid of its own
     pricing: Pricing | None = None  # if CVA is wanted
     shocks: tuple[str, ...] = ()  # the kinds to which sensitivities are wanted
+    engine_reason: str = ""  # why it is not the usual engine, where none was asked for
+    pricing_engine: Engine | None = None  # if CVA needs another
 
 
 @dataclass(slots=True, eq=False)
@@ -48,6 +51,7 @@ class Answer:
     cva_shares: FloatArray | None = None  # (2, trades + 1)
     changes: tuple[Changes, ...] = ()
     faults: list[tuple[Status, str]] = field(default_factory=list)  # beyond the profiles'
+    left_out: list[str] = field(default_factory=list)  # what no engine gives for it, and why
 
     @property
     def whole(self) -> bool:
@@ -70,15 +74,16 @@ def fulfil(order: Order) -> Answer:
     except _caught(order) as error:
         outcomes = failed(task, f"an internal error, which is worth reporting: {error!r}")
     names = chain(order.engine_names, repeat(""))
-    answer = Answer([replace(o, engine=name) for o, name in zip(outcomes, names, strict=False)])
+    named = zip(outcomes, names, strict=False)
+    reason = order.engine_reason
+    answer = Answer([replace(o, engine=n, engine_reason=reason if n else "") for o, n in named])
     whole = outcomes[0]
     if whole.profile:
         with _attempt("Basel measures", order, answer):
             _add_basel(order, answer)
     if whole.profile and whole.entity.level == "counterparty":
         if order.shares:
-            with _attempt("trade shares", order, answer, vital=False):
-                answer.splits = tuple(split(task, whole, order.bands, order.tolerance))
+            _add_shares(order, answer)
         if order.shocks:
             with _attempt("sensitivities", order, answer):
                 answer.changes = (profile_changes(order.engine, task, order.shocks),)
@@ -102,6 +107,17 @@ def _attempt(what: str, order: Order, answer: Answer, *, vital: bool = True) -> 
             answer.warning = text
 
 
+def _add_shares(order: Order, answer: Answer) -> None:
+    task, whole = order.task, answer.outcomes[0]
+    if heston_pairs(task.job.sets, task.job.model):
+        answer.left_out.append(f"No trade shares, since {NOT_BY_COS}")
+    elif whole.no_pfe:
+        answer.left_out.append("No trade shares, since they are taken at the peak of PFE")
+    else:
+        with _attempt("trade shares", order, answer, vital=False):
+            answer.splits = tuple(split(task, whole, order.bands, order.tolerance))
+
+
 def _add_basel(order: Order, answer: Answer) -> None:
     market, found = order.task.job.market, []
     lone = answer.outcomes[0].entity.level == "trade"
@@ -121,7 +137,8 @@ def _add_cva(order: Order, pricing: Pricing, answer: Answer) -> None:
         answer.faults.append(("failed", f"No CVA for {task.entities[0]}: {NO_CREDIT}"))
         return
     with _attempt("CVA", order, answer):
-        integrals = [DefaultIntegral(*part, pricing) for part in set_by_set(order.engine, task)]
+        parts = set_by_set(order.pricing_engine or order.engine, task)
+        integrals = [DefaultIntegral(*part, pricing) for part in parts]
         sets = [integral.adjustment() for integral in integrals]
         answer.adjustments = (Adjustment.total(sets, pricing), *sets)
         for entity, found in zip(task.entities[1:], sets, strict=True):
@@ -131,7 +148,9 @@ def _add_cva(order: Order, pricing: Pricing, answer: Answer) -> None:
                     "It is written with its error; a larger --tolerance accepts it"
                 )
                 answer.faults.append(("inaccurate", text))
-    if integrals and pricing.shares:
+    if integrals and pricing.shares and heston_pairs(task.job.sets, pricing.model):
+        answer.left_out.append(f"No trade shares of CVA, since {NOT_BY_COS}")
+    elif integrals and pricing.shares:
         with _attempt("trade shares of CVA", order, answer, vital=False):
             answer.cva_shares = trade_shares(task, integrals)
     if integrals and order.shocks:

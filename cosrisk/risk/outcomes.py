@@ -23,6 +23,12 @@ class Outcome:
     failure: str = ""
     engine: str = ""
     uncollateralised: "Outcome | None" = None  # if it has any agreement
+    engine_reason: str = ""  # why it is not the usual engine, where none was asked for
+
+    @property
+    def no_pfe(self) -> str:
+        """Why there is a profile but no PFE, if so."""
+        return self.profile.no_pfe if self.profile else ""
 
     def largest_errors(self) -> FloatArray:
         """At each time, the largest error of the figures that the tolerance covers."""
@@ -60,7 +66,8 @@ class Outcome:
 
 
 def _exposures(profile: Profile) -> list[Estimate]:
-    return [e for e in (profile.ee, profile.ene, profile.pfe, profile.discounted_ee) if e]
+    pfe = None if profile.no_pfe else profile.pfe
+    return [e for e in (profile.ee, profile.ene, pfe, profile.discounted_ee) if e]
 
 
 def compute(engine: Engine, task: Task) -> list[Outcome]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 import pandas as pd
 
 from cosrisk.risk.basel import Measures
+from cosrisk.risk.factors import factor_table
 from cosrisk.risk.findings import Finding, calculation_findings, findings_table
 from cosrisk.risk.jobs import Plan
 from cosrisk.risk.orders import Answer, outcomes_of
@@ -29,6 +30,7 @@ class Results:
     cva_buckets: pd.DataFrame | None = None
     cva_attribution: pd.DataFrame | None = None
     sensitivities: pd.DataFrame | None = None
+    factors: pd.DataFrame | None = None
 
     def with_findings(self, further: Iterable[Finding]) -> "Results":
         known = map(Finding._make, self.findings.itertuples(index=False))
@@ -57,4 +59,5 @@ def tabulate(answers: Sequence[Answer], plan: Plan) -> Results:
         summary_table(outcomes, plan).join(basel_columns(answers, plan.alpha)),
         attribution_table(splits, plan),
         findings_table(calculation_findings(answers, plan.market.base_currency)),
+        factors=factor_table(outcomes, plan),
     )

@@ -1,11 +1,13 @@
 """Which engine computes a counterparty, when its netting sets may ask for different ones."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from cosrisk.engines.job import Engine, Job, Result
+from cosrisk.engines.job import Engine, Job, NettingSet, Result
+from cosrisk.models.parameters import Model
 from cosrisk.risk.jobs import Task
 
+USUAL = "cos"  # unless another is asked for, or it cannot take the counterparty
 TAKES_ALL = "mc"  # the engine that can compute whatever any other can
 
 
@@ -23,6 +25,23 @@ class Mixed:
             for engine, held, found in zip(self.own, job.sets, together.sets, strict=True)
         )
         return Result(together.counterparty, tuple(sets))
+
+
+def heston_pairs(sets: Sequence[NettingSet], model: Model) -> list[str]:
+    """The FX rates with a stochastic variance on which the sets' values depend."""
+    if not model.heston:
+        return []
+    used = {held.flows.currencies[code] for held in sets for code in held.used_currencies()}
+    return sorted(model.fx_driver(currency) for currency in used & model.heston.keys())
+
+
+def beyond_cos(pairs: Sequence[str]) -> str:
+    return f"the COS engine cannot take the Heston volatility of {', '.join(pairs)}"
+
+
+def engine_label(used: Iterable[str], asked: str | None) -> str:
+    """Names the engines behind one run. ADDON rows and failures may have none."""
+    return " and ".join(sorted(set(used) - {""})) or asked or USUAL
 
 
 def set_by_set(engine: Engine, task: Task) -> Iterator[tuple[Engine, Task]]:

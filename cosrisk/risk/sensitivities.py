@@ -20,13 +20,16 @@ STUDENT_95 = 2.131  # with BATCHES - 1 degrees of freedom
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Changes:
-    """Arrays are (entities, 2 measures, shocks, times). CVA and DVA have one time, which is NaN."""
+    """Arrays are (entities, 2 measures, shocks, times). CVA and DVA have one time, which is NaN.
+
+    So are the changes of a PFE that the engine does not give.
+    """
 
     measures: tuple[str, str]
     shocks: tuple[Shock, ...]
     times: FloatArray
     value: FloatArray
-    error: FloatArray  # a 95% bound; not a number unless Monte Carlo gave the value
+    error: FloatArray  # a 95% bound; not a number if COS gave the value
 
 
 def profile_changes(engine: Engine, task: Task, kinds: Collection[str]) -> Changes:
@@ -34,7 +37,7 @@ def profile_changes(engine: Engine, task: Task, kinds: Collection[str]) -> Chang
     job = replace(task.job, quantiles=task.job.quantiles[:1])
     named = market_moves(job, kinds, smooth=_is_smooth(engine, job))
     found = _effects(engine, replace(task, job=job), [move for _, move in named], figures)
-    return Changes(figures, tuple(shock for shock, _ in named), job.times, *_mean(found))
+    return Changes(figures, tuple(shock for shock, _ in named), job.times, *_mean(*found))
 
 
 def adjustment_changes(
@@ -51,9 +54,12 @@ def adjustment_changes(
     for row, integral in enumerate(integrals, start=1):
         own = replace(integral.task, job=integral.job_on(integral.gauss))
         moves = [move for _, move in named[_is_smooth(integral.engine, own.job)]]
-        effects = _effects(integral.engine, own, moves, FIGURES)[:, 0]
-        totals = np.einsum("bfmt,ft->bfm", effects, integral.weights(integral.gauss))
-        value[row, :, : len(moves), 0], error[row, :, : len(moves), 0] = _mean(totals)
+        weights = integral.weights(integral.gauss)
+        totals = (
+            np.einsum("...fmt,ft->...fm", found[..., 0, :, :, :], weights)
+            for found in _effects(integral.engine, own, moves, FIGURES)
+        )
+        value[row, :, : len(moves), 0], error[row, :, : len(moves), 0] = _mean(*totals)
         error[row, :, len(moves) :] = np.nan
         for k, (_, up, down) in enumerate(credit, start=len(moves)):
             value[row, :, k, 0] = (integral.value(up) - integral.value(down)) / 2.0
@@ -71,45 +77,58 @@ def _is_smooth(engine: Engine, job: Job) -> bool:
     )
 
 
-def _mean(batches: FloatArray) -> tuple[FloatArray, FloatArray]:
-    if not np.isfinite(batches).all():
-        raise ArithmeticError("a sensitivity overflows")
+def _mean(batches: FloatArray, bound: FloatArray) -> tuple[FloatArray, FloatArray]:
     if len(batches) == 1:
-        return batches[0], np.full(batches[0].shape, np.nan)
+        return batches[0], bound
     return batches.mean(axis=0), STUDENT_95 * batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
 
 
 def _effects(
     engine: Engine, task: Task, moves: Sequence[Move], figures: Sequence[str]
-) -> FloatArray:
-    """(batches, entities, figures, moves, times)."""
+) -> tuple[FloatArray, FloatArray]:
+    """(batches, entities, figures, moves, times), and any bound on a single batch's error."""
     from cosrisk.engines.cos.engine import CosEngine
     from cosrisk.engines.cos.sensitivities import sensitivities
     from cosrisk.engines.mc.engine import MIN_PATHS, MonteCarloEngine
+    from cosrisk.engines.pde.engine import PdeEngine
 
     job, count = task.job, len(task.entities)
     effects = np.zeros((1, count, len(figures), len(moves), job.times.size))
+    unknown = np.full(effects.shape[1:], np.nan)
     if not moves or task.entities[0].last_payment <= 0.0:
-        return effects
+        return effects, unknown
     if job.sets and isinstance(engine, CosEngine):
         found = sensitivities(engine, job, moves, figures)
         for row, own in enumerate([found.counterparty, *found.sets][:count]):
             effects[0, row] = [own[name] for name in figures]
-        return effects
+        if not np.isfinite(effects).all():
+            raise ArithmeticError("a sensitivity overflows")
+        return effects, unknown
+    engine = getattr(engine, "mc", engine)  # control variates would solve PDEs for every bump
     if not (job.sets and isinstance(engine, MonteCarloEngine)):
-        return _bumped(engine, task, moves, figures)[None]
+        effects[0], bound = _bumped(engine, task, moves, figures)
+        return effects, bound if isinstance(engine, PdeEngine) else unknown
     # A job's name seeds its paths, so both sides of a bump share them, and batches do not.
     engine = replace(engine, paths=max(engine.paths // BATCHES, MIN_PATHS))
     jobs = (replace(job, name=f"{job.name}\0{batch}") for batch in range(BATCHES))
-    return np.array([_bumped(engine, replace(task, job=own), moves, figures) for own in jobs])
+    batches = [_bumped(engine, replace(task, job=own), moves, figures)[0] for own in jobs]
+    return np.array(batches), unknown
 
 
 def _bumped(
     engine: Engine, task: Task, moves: Sequence[Move], figures: Sequence[str]
 ) -> FloatArray:
+    """The central differences, and what the errors of their two sides could add up to."""
+
     def under(world: World) -> FloatArray:
         job = replace(task.job, market=world.market, model=world.model)
         profiles = checked_profiles(engine, replace(task, job=job))
-        return np.array([[getattr(p, name).value.ravel() for name in figures] for p in profiles])
+        rows = [[getattr(p, name) for name in figures] for p in profiles]
+        pairs = [[(e.value.ravel(), e.error.ravel()) for e in row] for row in rows]
+        return np.asarray(np.moveaxis(np.array(pairs), 2, 0))
 
-    return np.stack([(under(m.up) - under(m.down)) / (2.0 * m.size) for m in moves], axis=2)
+    def difference(move: Move) -> FloatArray:
+        up, down = under(move.up), under(move.down)
+        return np.array([up[0] - down[0], up[1] + down[1]]) / (2.0 * move.size)
+
+    return np.stack([difference(move) for move in moves], axis=3)

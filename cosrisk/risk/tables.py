@@ -79,6 +79,10 @@ def exposure_table(outcomes: Sequence[Outcome], plan: Plan) -> pd.DataFrame:
     if plan.book.agreements:
         bare = [_uncollateralised(o) for o in outcomes]
         table["ee_uncollateralised"], table["pfe_uncollateralised"] = np.hstack(bare) + 0.0
+    if any(o.no_pfe for o in outcomes):
+        table["no_pfe"] = [o.no_pfe or None for o in outcomes for _ in o.times]
+    if variances := _ee_variances(outcomes):
+        table["variance_ratio"] = _ratio(*np.hstack(variances))
     return table
 
 
@@ -96,7 +100,27 @@ def summary_table(outcomes: Sequence[Outcome], plan: Plan) -> pd.DataFrame:
     table["engine"] = [o.engine for o in outcomes]
     if plan.book.agreements:
         table["peak_pfe_uncollateralised"] = [_uncollateralised(o)[1].max() for o in outcomes]
+    for name in ("engine_reason", "no_pfe"):
+        if any(texts := [getattr(o, name) or None for o in outcomes]):
+            table[name] = texts
+    if variances := _ee_variances(outcomes):
+        table["variance_ratio"] = _ratio(*np.transpose([v.sum(axis=1) for v in variances]))
     return table
+
+
+def _ee_variances(outcomes: Sequence[Outcome]) -> list[FloatArray]:
+    """Each one's, without and with control variates. There are none in a run without those."""
+    found = [o.profile.ee_variances if o.profile else None for o in outcomes]
+    if all(own is None for own in found):
+        return []
+    pairs = zip(found, outcomes, strict=True)
+    return [np.full((2, o.times.size), np.nan) if own is None else own for own, o in pairs]
+
+
+def _ratio(plain: FloatArray, controlled: FloatArray) -> FloatArray:
+    """Blank where there was no noise to remove, and infinite where none is left."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(plain > 0.0, plain / controlled, np.nan)
 
 
 def _uncollateralised(outcome: Outcome) -> FloatArray:
@@ -113,6 +137,8 @@ def _addon(outcome: Outcome, times: FloatArray) -> FloatArray:
 def _headline(outcome: Outcome, profile: Profile) -> list[float]:
     peak = int(profile.pfe.value[0].argmax())
     average = time_average(outcome.times, profile.ee.value, outcome.entity.last_payment)
+    if profile.no_pfe:
+        return [np.nan, np.nan, np.nan, average]
     return [profile.pfe.value[0, peak], outcome.times[peak], profile.pfe.error[0, peak], average]
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from cosrisk.batch import night
+from cosrisk.batch import night, router
 from cosrisk.batch.checkpoint import claim
 from cosrisk.engines.cos.engine import CosEngine
 from tests.batch.bank import DAY, RUN, bank, pfe, record, results, trade
@@ -50,7 +50,7 @@ def test_replay_tells_a_wrong_figure_from_other_last_digits(run, monkeypatch, en
     model = Path("model.yaml").read_text().replace("volatility: 0}", "volatility: 0.007}", 1)
     Path("model.yaml").write_text(model)
     run(RUN)
-    monkeypatch.setattr(night, "make_engine", lambda *_: engine)
+    monkeypatch.setattr(router, "make_engine", lambda *_: engine)
     found, shown, _ = run(f"replay {DAY} --workers 1")
     assert found == code and ("DIFFERENT" if code else "within the stated errors") in shown
 

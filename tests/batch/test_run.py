@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cosrisk
-from cosrisk.batch import night
+from cosrisk.batch import router
 from tests.batch.bank import DAY, RUN, bank, findings, peaks, pfe, record, table, trade
 from tests.cli.small_cases import HEADER, rate_setup
 
@@ -100,8 +100,8 @@ class Faulty:
 
 
 def test_a_fault_in_an_engine_stops_its_counterparty_and_is_not_remembered(run, monkeypatch):
-    make = night.make_engine
-    monkeypatch.setattr(night, "make_engine", lambda *given: Faulty(make(*given)))
+    make = router.make_engine
+    monkeypatch.setattr(router, "make_engine", lambda *given: Faulty(make(*given)))
     bank(TWO)
     assert run(RUN)[0] == 3 and findings() == {("failed", "A")} and peaks()["B"] > 0
     run(RUN)

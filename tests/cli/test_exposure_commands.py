@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import cosrisk
-from cosrisk.batch import exposure_run
+from cosrisk.batch import exposure_run, router
 from cosrisk.engines.cos.engine import CosEngine
 from cosrisk.engines.cos.entity import Effort
 from cosrisk.numerics.piecewise import Piecewise
@@ -102,7 +102,7 @@ def test_the_book_and_the_model_are_judged_together(run):
 
 def test_a_missed_tolerance_is_written_named_and_exits_3(run, monkeypatch):
     starved = CosEngine(1e-6, Effort(most_nodes=10**5))
-    monkeypatch.setattr(exposure_run, "make_engine", lambda *_: starved)
+    monkeypatch.setattr(router, "make_engine", lambda *_: starved)
     code, _, warnings = run(f"pfe --portfolio {BOOK} --times 7 --netting-by ProductType")
     assert code == 3 and "missed for counterparty 'default'" in warnings
     row = pd.read_csv(OUT / "exposure.csv").iloc[0]
@@ -135,9 +135,9 @@ class OnePercentOff:
 def test_compare_catches_a_1_percent_error_in_one_volatility(run, monkeypatch):
     command = f"compare --portfolio {BOOK} --times 12.5 --sampler sobol --paths 131072"
     assert run(command)[0] == 0
-    make = exposure_run.make_engine
+    make = router.make_engine
     monkeypatch.setattr(
-        exposure_run, "make_engine", lambda n, s: OnePercentOff() if n == "cos" else make(n, s)
+        router, "make_engine", lambda n, s: OnePercentOff() if n == "cos" else make(n, s)
     )
     code, shown, _ = run(command)
     assert code == 1 and "DISAGREE" in shown

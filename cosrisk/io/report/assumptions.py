@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cosrisk import __version__
 from cosrisk.io.scenarios import ScenarioSection
 from cosrisk.io.settings import Settings
+from cosrisk.models.parameters import Heston
 from cosrisk.numerics.piecewise import Piecewise
 from cosrisk.risk.jobs import Plan
 
@@ -13,6 +14,9 @@ def assumptions(
     plan: Plan, settings: Settings, engines: Sequence[str], limits: bool
 ) -> list[tuple[str, str]]:
     model = plan.model
+    used = {model.base_currency, *(plan.book.flows.currencies)}
+    heston = ", ".join(model.fx_driver(currency) for currency in model.heston if currency in used)
+    fx = f"FX with Heston volatility for {heston}, and lognormal for any other pair"
     lines = [
         (
             "Exposure",
@@ -28,7 +32,7 @@ def assumptions(
         ),
         (
             "Model",
-            f"Hull-White rates and lognormal FX; {model.measure}; "
+            f"Hull-White rates and {fx if heston else 'lognormal FX'}; {model.measure}; "
             f"{model.running_coupon} running coupons.",
         ),
         (
@@ -44,10 +48,11 @@ def assumptions(
             "of collateral called a margin period earlier. A minimum transfer counts against us."
         )
         lines.append(("Collateral", text))
-    used = {model.base_currency, *(plan.book.flows.currencies)}
     for currency, rate in model.rates.items():
         text = f"Mean reversion {rate.mean_reversion:.4g}; rate volatility {_span(rate.volatility)}"
-        if currency in model.fx:
+        if currency in model.heston:
+            text += f"; {model.fx_driver(currency)} has {_heston(model.heston[currency])}"
+        elif currency in model.fx:
             text += f"; FX volatility {_span(model.fx[currency].volatility)}"
         lines += [(currency, text + ".")] * (currency in used)
     lines += [(f"Engine {name}", _engine(name, settings)) for name in engines]
@@ -66,6 +71,14 @@ def _span(steps: Piecewise) -> str:
     return " to ".join(dict.fromkeys(f"{v:.2%}" for v in (steps.values.min(), steps.values.max())))
 
 
+def _heston(heston: Heston) -> str:
+    return (
+        f"a Heston variance that starts at {heston.initial_variance:.4g} and reverts to "
+        f"{heston.long_run_variance:.4g} at the rate {heston.mean_reversion:.4g}, with volatility "
+        f"{heston.volatility_of_variance:.4g} and correlation {heston.correlation:.4g}"
+    )
+
+
 def _grid(settings: Settings, limits: bool) -> str:
     parts = [
         "The times that were asked for" if settings.dates or settings.times else "The standard grid"
@@ -77,13 +90,21 @@ def _grid(settings: Settings, limits: bool) -> str:
 
 
 def _engine(name: str, settings: Settings) -> str:
+    base = ", ".join(settings.base_factors or ["chosen by their effect"])
+    terms = f"Most factors in a term: {settings.pde_dimensions}. Base factors: {base}."
     if name == "mc":
+        controls = f" The PDE's terms are control variates for the means. {terms}"
         return (
             f"Monte Carlo with {settings.paths:,} {settings.sampler} paths and the seed "
             f"{settings.seed}. Shaded bands are its 95% bounds."
-        )
-    usual = "1e-4, or 1e-3 with options or collateral"
-    tolerance = usual if settings.tolerance is None else f"{settings.tolerance:g}"
+        ) + controls * settings.control_variates
+    usual = {
+        "cos": "1e-4, or 1e-3 with options or collateral",
+        "pde": "1e-3, or 1e-2 where the decomposition leaves terms out",
+    }
+    tolerance = usual[name] if settings.tolerance is None else f"{settings.tolerance:g}"
+    if name == "pde":
+        return f"Finite differences, in an anchored-ANOVA sum. {terms} Tolerance: {tolerance}."
     return f"Fourier-cosine ({settings.scheme}). Tolerance, as a share of peak PFE: {tolerance}."
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from cosrisk.io.report.assumptions import assumptions, cva_assumption, scenario_text
 from cosrisk.io.report.sheet import Kind, Sheet, make_sheet
 from cosrisk.io.settings import Settings
+from cosrisk.risk.factors import at_peak_ee
 from cosrisk.risk.findings import INCOMPLETE
 from cosrisk.risk.jobs import Plan
 from cosrisk.risk.limits import tightest
@@ -30,6 +31,7 @@ _SIZE: list[Item] = [
     *_PEAK,
     ("Average EE", "average_ee", "amount"),
     ("Peak PFE, no collateral", "peak_pfe_uncollateralised", "amount"),
+    ("Variance ratio", "variance_ratio", "ratio"),
 ]
 _BASEL: list[Item] = [
     ("EPE", "epe", "amount"),
@@ -48,6 +50,9 @@ _BAND: list[Item] = [_PARTY, ("Band", "band", "text"), ("Limit", "limit", "amoun
 _WORDS = {
     "no_limit": "no limit",
     "no_trades": "no trades",
+    "no_pfe": "no PFE",
+    "unchecked": "limit unchecked",
+    "routed": "engine chosen",
     "addon": "add-on",
     "engines": "mixed engines",
     "first_breach": "first breach",
@@ -69,7 +74,7 @@ class Report:
     @cached_property
     def places(self) -> int:
         """Decimals of amounts: none for a bank's, some for a textbook's."""
-        largest = self.parties["peak_pfe"].max()
+        largest = self.parties["peak_pfe"].fillna(self.parties["average_ee"]).max()
         return min(max(4 - math.floor(math.log10(largest)), 0), 8) if largest > 0 else 0
 
     @property
@@ -93,10 +98,13 @@ class Report:
             failed=table["status"] == "failed",
             status=[", ".join(kinds.get(party, ["ok"])) for party in table["counterparty"]],
         )
-        order = [name for name in ("failed", "use", "peak_pfe") if name in table]
+        order = [name for name in ("failed", "use", "peak_pfe", "average_ee") if name in table]
         return table.sort_values(order, ascending=False, kind="stable")
 
     def _sheet(self, title: str, table: pd.DataFrame, layout: Sequence[Item]) -> Sheet:
+        if "no_pfe" in table:
+            lacking = table["no_pfe"].notna() & (table["status"] == "ok")
+            table = table.assign(status=table["status"].mask(lacking, "no_pfe"))
         worded = {n: table[n].replace(_WORDS) for n in ("kind", "status", "at") if n in table}
         return make_sheet(title, table.assign(**worded), layout, self.plan.market.as_of is not None)
 
@@ -147,6 +155,12 @@ class Report:
             ("EE", "ee", "amount"),
         ]
         sheets.append(self._sheet("Top trades", _top_trades(results.attribution), trades))
+        if results.factors is not None:
+            parts: list[Item] = [_PARTY, ("Factor", "factor", "text"), ("When", "time", "years")]
+            parts += [("EE", "ee", "amount"), ("Share", "share", "share"), ("ENE", "ene", "amount")]
+            sheets.append(
+                self._sheet("Factors at the largest EE", at_peak_ee(results.factors), parts)
+            )
         sets = results.summary[results.summary["level"] == "netting_set"]
         sheets.append(self._sheet("Netting sets", sets, [_PARTY, name, *_SIZE, _ENGINE, _STATUS]))
         sheets += self._capital_and_price(name)
@@ -206,7 +220,7 @@ class Report:
             party = worst["counterparty"] if worst["change"] > 0 else None
             rise = worst["change"] if party else None
             text = scenario_text(self.settings.scenarios[str(name)])
-            rows.append((name, text, over, (own["status"] == "failed").sum(), party, rise))
+            rows.append((name, text, over, own["peak_pfe"].isna().sum(), party, rise))
         layout: list[Item] = [
             ("Scenario", "scenario", "text"),
             ("Moves", "moves", "text"),

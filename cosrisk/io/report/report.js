@@ -19,8 +19,8 @@
     const column = [...table.tHead.rows[0].cells].findIndex((cell) => cell.textContent === "Status");
     for (const row of column < 0 ? [] : table.tBodies[0].rows) {
       const cell = row.cells[column];
-      if (/breach|failed|disagree/.test(cell.textContent)) cell.classList.add("bad");
-      else if (/inaccurate|no limit|over limit|vanished|within/.test(cell.textContent)) cell.classList.add("warn");
+      if (/breach|failed|unchecked|disagree/.test(cell.textContent)) cell.classList.add("bad");
+      else if (/inaccurate|no PFE|no limit|over limit|vanished|within/.test(cell.textContent)) cell.classList.add("warn");
     }
   }
 
@@ -72,7 +72,8 @@
       sets.push(line(`${data.labels[name]}, ${against.engine}`, points(against, party, (k) => against[name][k]), COLOURS[name], marks));
       if (against.engine === "mc") sets.push(...band(against, party, name));
     }
-    return data.limits ? [...sets, ...limitLine(party, sets[0].data.at(-1).x)] : sets;
+    const given = sets.filter((set) => set.data.some((point) => point.y !== null));
+    return data.limits ? [...given, ...limitLine(party, sets[0].data.at(-1).x)] : given;
   }
 
   function when(years) {
@@ -131,7 +132,7 @@
     for (const link of document.querySelectorAll(`:is(#failures, #also-to-check) a[href="#party-${party}"]`)) {
       add(section, "p", `${link.closest("tr").cells[2].textContent}.`, link.closest("#failures") ? "bad" : "quiet");
     }
-    if (data.profiles.pfe[data.profiles.rows[party][0]] === null) {
+    if (data.profiles.ee[data.profiles.rows[party][0]] === null) {
       add(section, "p", "There is no result. Its exposure is unknown, and is not zero.", "banner");
       return;
     }

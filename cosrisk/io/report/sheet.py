@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosrisk.io.text import printable
 
-Kind = Literal["text", "amount", "share", "count", "years", "number", "date"]
+Kind = Literal["text", "amount", "share", "count", "years", "number", "ratio", "date"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -35,6 +35,7 @@ def _form(kind: Kind, places: int) -> Callable[[Any], str]:
         "count": ",.0f",
         "years": ".2f",
         "number": ".2f",
+        "ratio": ",.1f",
     }[kind]
     return lambda value: format(value, spec) if math.isfinite(value) else "\u221e"
 

@@ -26,6 +26,7 @@ def workbook_bytes(report: Report) -> bytes:
         "count": "#,##0",
         "years": "0.00",
         "number": "0.00",
+        "ratio": "#,##0.0",
         "date": "yyyy-mm-dd",
         "text": "@",
     }
