@@ -1,14 +1,18 @@
 """Exposure by simulation. It shares no formula with the other engines, so it can check them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
+from cosrisk.engines.controls import FIGURES, Controls
 from cosrisk.engines.job import Job, Result
 from cosrisk.engines.mc.exposure import Exposure, Snapshot, as_profile, net_of_collateral
 from cosrisk.engines.mc.holdings import Group
 from cosrisk.engines.mc.sampling import PseudoRandom, Sampler, ScrambledSobol
 from cosrisk.engines.mc.simulation import Memory, Simulation
+from cosrisk.engines.mc.variates import paths_of
 from cosrisk.errors import refuse
 
 MIN_PATHS = 32  # two for each of Sobol's scramblings
@@ -32,7 +36,7 @@ class MonteCarloEngine:
         if self.sampler not in ("pseudo", "sobol"):
             raise refuse("sampler", f"{self.sampler!r} is unknown", "Use pseudo or sobol")
 
-    def run(self, job: Job) -> Result:
+    def run(self, job: Job, controls: Controls | None = None) -> Result:
         sobol = self.sampler == "sobol"
         sampler: Sampler = (ScrambledSobol.of_at_least if sobol else PseudoRandom)(self.paths)
         room = max(STORED_VALUES // sampler.paths, 1)  # in arrays of one number per path
@@ -42,37 +46,51 @@ class MonteCarloEngine:
         # Beside the sets' values: the discount factor, and the counterparty's running sums.
         per_date = max(group.rows for group in groups) + (job.model.measure == "risk-neutral")
         per_date += 3 * (len(job.sets) > 1)
+        memory, snapshots = Memory.of(job), []
+        if controls:  # they read the whole state: at most 8 rows for a currency
+            per_date += 8 * len(memory.currencies) + len(FIGURES) * (len(job.sets) > 1)
+            if job.model.measure == "risk-neutral":
+                memory = replace(memory, accruing=frozenset(memory.currencies))
         # Sobol points gain most in few dimensions, so each date gets its own.
         span = 1 if sobol else max(room // per_date, 1)
-        memory, snapshots = Memory.of(job), []
         for first in range(0, job.times.size, span):
             dates, seed = job.times[first : first + span], [*job.seed(self.seed), first]
             simulation = Simulation.plan(job, memory, dates, sampler, seed)
-            snapshots += _measure(simulation, groups, job.quantiles)
+            snapshots += _measure(simulation, groups, job.quantiles, controls, first)
         profiles = [as_profile(entity) for entity in zip(*snapshots, strict=True)]
         return Result(counterparty=profiles[-1], sets=tuple(profiles[:-1]))
 
 
 def _measure(
-    simulation: Simulation, groups: Sequence[Group], levels: Sequence[float]
+    simulation: Simulation,
+    groups: Sequence[Group],
+    levels: Sequence[float],
+    controls: Controls | None,
+    first_date: int,
 ) -> list[list[Snapshot]]:
     """For each date, every netting set's snapshot and then the counterparty's."""
     scramblings, lone = simulation.sampler.scramblings, sum(len(g.sets) for g in groups) == 1
     snapshots: list[list[Snapshot]] = [[] for _ in simulation.dates]
     totals: dict[int, Exposure] = {}
+    shape, first_set = (simulation.dates.size, simulation.width, simulation.sampler.paths), 0
+    states = np.empty(shape) if controls else None
     for group in groups:
-        values, discount = simulation.values(group)
+        values, discount = simulation.values(group, states)
         for date, row in enumerate(snapshots):
             t, factor = simulation.dates[date], None if discount is None else discount[date]
+            paths = None if states is None else paths_of(simulation, states[date])
             for k, held in enumerate(group.sets):
                 value, called_on = values[date, k], values[date, group.called_on[k]]
                 nets = net_of_collateral(value, called_on, held.agreement, t)
                 exposure = Exposure.of_set(value.copy(), *nets, factor)
+                if controls and paths:
+                    exposure.follow(controls.at(first_set + k, first_date + date, paths))
                 row.append(exposure.measure(levels, scramblings))
                 if date in totals:
                     totals[date].add(exposure)
                 elif not lone:
                     totals[date] = exposure
+        first_set += len(group.sets)
         del values, value, called_on, nets  # before the next group's are made
     for date, row in enumerate(snapshots):
         row.append(row[0] if lone else totals[date].measure(levels, scramblings))

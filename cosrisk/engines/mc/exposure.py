@@ -1,13 +1,16 @@
 """From netting sets' values on paths to exposure profiles."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosrisk.engines.controls import Control
 from cosrisk.engines.job import Profile
 from cosrisk.engines.mc.statistics import Figure, as_estimate, mean, quantiles, upward_reach
 from cosrisk.engines.mc.timeline import is_before
+from cosrisk.engines.mc.variates import Correction
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products.agreement import Agreement
 
@@ -25,6 +28,7 @@ class Snapshot:
     discounted_ee: Figure | None
     discounted_ene: Figure | None
     deviation: float
+    ee_variances: tuple[float, float] | None  # without and with control variates
 
 
 def net_of_collateral(
@@ -60,6 +64,8 @@ class Exposure:
     discount: FloatArray | None
     reach: FloatArray  # how far a missed path could lift EE and ENE, plain and then discounted
     certain: bool
+    controlled: bool = False  # whether the run has control variates, even if none applies here
+    correction: Correction | None = None
 
     @classmethod
     def of_set(
@@ -78,21 +84,47 @@ class Exposure:
         self.negative += other.negative
         self.reach = np.maximum(self.reach, other.reach)
         self.certain &= other.certain
+        if other.correction:
+            own = self.correction
+            self.correction = own + other.correction if own else other.correction
+
+    def follow(self, control: Control | None) -> None:
+        self.controlled = True
+        self.correction = Correction.fit(self._samples(), control) if control else None
+
+    def _samples(self) -> list[FloatArray]:
+        """Of each of `controls.FIGURES` that the run has."""
+        sides = [self.positive, self.negative]
+        discounted = [] if self.discount is None else [self.discount * side for side in sides]
+        return [self.value, *sides, *discounted]
 
     def measure(self, levels: Sequence[float], scramblings: int | None) -> Snapshot:
-        value, discounted_ee, discounted_ene = self.value, None, None
-        if self.discount is not None:
-            discounted_ee = mean(self.discount * self.positive, scramblings, self.reach[2])
-            discounted_ene = mean(self.discount * self.negative, scramblings, self.reach[3])
+        samples = self._samples()
+        if self.correction:
+            samples = [s - off for s, off in zip(samples, self.correction.offsets, strict=True)]
+        reaches = [0.0, *self.reach[: len(samples) - 1]]
+        means = [mean(s, scramblings, reach) for s, reach in zip(samples, reaches, strict=True)]
+        if self.correction:
+            means = [
+                m.widened(error) for m, error in zip(means, self.correction.error, strict=True)
+            ]
+            means[1:] = [replace(m, value=max(m.value, 0.0)) for m in means[1:]]
         return Snapshot(
-            expected_value=mean(value, scramblings),
-            ee=mean(self.positive, scramblings, self.reach[0]),
-            ene=mean(self.negative, scramblings, self.reach[1]),
+            expected_value=means[0],
+            ee=means[1],
+            ene=means[2],
             pfe=quantiles(self.positive, levels, scramblings, self.certain),
-            discounted_ee=discounted_ee,
-            discounted_ene=discounted_ene,
-            deviation=0.0 if _is_certain(value) else float(value.std(ddof=1)),
+            discounted_ee=None if self.discount is None else means[3],
+            discounted_ene=None if self.discount is None else means[4],
+            deviation=math.sqrt(_variance(self.value)),
+            ee_variances=(_variance(self.positive), _variance(samples[1]))
+            if self.controlled
+            else None,
         )
+
+
+def _variance(sample: FloatArray) -> float:
+    return 0.0 if _is_certain(sample) else float(sample.var(ddof=1))
 
 
 def as_profile(snapshots: Sequence[Snapshot]) -> Profile:
@@ -100,6 +132,7 @@ def as_profile(snapshots: Sequence[Snapshot]) -> Profile:
     dates, levels = len(snapshots), len(snapshots[0].pfe)
     discounted = [s.discounted_ee for s in snapshots if s.discounted_ee is not None]
     owed = [s.discounted_ene for s in snapshots if s.discounted_ene is not None]
+    variances = [s.ee_variances for s in snapshots if s.ee_variances]
     return Profile(
         expected_value=as_estimate([s.expected_value for s in snapshots], (dates,)),
         ee=as_estimate([s.ee for s in snapshots], (dates,)),
@@ -108,4 +141,5 @@ def as_profile(snapshots: Sequence[Snapshot]) -> Profile:
         discounted_ee=as_estimate(discounted, (dates,)) if discounted else None,
         deviation=np.array([s.deviation for s in snapshots]),
         discounted_ene=as_estimate(owed, (dates,)) if owed else None,
+        ee_variances=np.array(variances).T if variances else None,
     )

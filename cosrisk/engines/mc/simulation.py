@@ -104,8 +104,13 @@ class Simulation:
         dynamics = replace(self.dynamics, model=self.dynamics.model.twin())
         return replace(self, dynamics=dynamics, rows=dynamics.rows)
 
-    def values(self, group: Group) -> tuple[FloatArray, FloatArray | None]:
-        """The values (dates, rows, paths) and, if risk-neutral, D(0, t) as (dates, paths)."""
+    def values(
+        self, group: Group, states: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """The values (dates, rows, paths) and, if risk-neutral, D(0, t) as (dates, paths).
+
+        `states` (dates, width, paths), if it is given, is filled too.
+        """
         dates = range(self.dates.size)
         visits = [self._visit(view, date) for view in group.views for date in dates]
         visits.sort(key=lambda visit: visit.stop)
@@ -123,21 +128,22 @@ class Simulation:
             values[visit.date, visit.rows, paths] = total
             if discount is not None and visit.rows.start == 0:
                 discount[visit.date, paths] = self._discount(visit.date, kept)
+            if states is not None and visit.rows.start == 0:
+                first = self.timeline.slots[visit.stop] * self.width
+                states[visit.date, :, paths] = kept[first : first + self.width]
         return values, discount
 
     @property
-    def _width(self) -> int:
+    def width(self) -> int:
         return 1 + len(self.dynamics.rows) + sum(len(path.rows) for path in self.variances)
 
     def _walk(self, visits: Sequence[_Visit]) -> Iterator[tuple[_Visit, slice, FloatArray]]:
         """For each chunk of paths and each visit, the kept states as (slots x width, paths)."""
         dynamics, slots, done = self.dynamics, self.timeline.slots, 0
         capacity, calls = self.timeline.capacity, self.timeline.stop(self.calls).tolist()
-        for size, normals in self.sampler.chunks(
-            dynamics, capacity * self._width, self.seed, calls
-        ):
-            kept = np.empty((capacity, self._width, size))
-            kept[slots[0]] = np.eye(self._width, 1)  # today: the constant is 1, every factor 0
+        for size, normals in self.sampler.chunks(dynamics, capacity * self.width, self.seed, calls):
+            kept = np.empty((capacity, self.width, size))
+            kept[slots[0]] = np.eye(self.width, 1)  # today: the constant is 1, every factor 0
             for path in self.variances:
                 kept[slots[0], path.rows["variance", path.currency]] = path.initial_variance
             reached = 0
@@ -160,7 +166,7 @@ class Simulation:
                 path.advance(kept[slots[first]], kept[slots[first + 1]], first)
 
     def _row(self, stop: IntArray, row_in_state: int) -> IntArray:
-        return np.asarray(self.timeline.slots[stop] * self._width + row_in_state)
+        return np.asarray(self.timeline.slots[stop] * self.width + row_in_state)
 
     def _discount(self, date: int, kept: FloatArray) -> FloatArray:
         base, stop = self.dynamics.model.base_currency, self.timeline.stop(self.dates[date])

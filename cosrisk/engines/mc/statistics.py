@@ -24,6 +24,11 @@ class Figure:
     below: FloatArray
     above: FloatArray
 
+    def widened(self, error: float) -> "Figure":
+        """With a 95% bound from another source, taken as normal further out."""
+        margin = error * _NORMAL / _NORMAL[0]
+        return Figure(self.value, self.below + margin, self.above + margin)
+
 
 def as_estimate(figures: Sequence[Figure], shape: tuple[int, ...]) -> Estimate:
     below = np.array([figure.below for figure in figures]).T.reshape(RISKS.size, *shape)

@@ -30,28 +30,17 @@ class Decomposition:
         return {term for weights in (self.total, *self.shares.values()) for term in weights}
 
 
-def decompositions(
-    holdings: Sequence[Holding], given: Sequence[str], dimensions: int
-) -> list[Decomposition]:
-    """One netting set's, date by date. A base factor gives way to the next when its trades end."""
-    squares: dict[Factor, float] = {}
-    for holding in holdings:
-        for factor, effect in holding.effects.items():
-            squares[factor] = squares.get(factor, 0.0) + effect**2
-    model = holdings[0].world.noise.model
-    ranked = sorted(squares, key=lambda f: (f.name(model) not in given, -squares[f], f))
-    return [
-        decompose(h.reach, _base(ranked, h.reach, max(len(given), 1)), dimensions) for h in holdings
-    ]
+def decomposition(holding: Holding, given: Sequence[str], dimensions: int) -> Decomposition:
+    """The base is the `given` factors. For each that is not alive, the strongest one stands in.
 
-
-def _base(ranked: Sequence[Factor], reach: Reach, count: int) -> Term:
-    """A factor that acts through its FX rate is no base without it."""
-    chosen: list[Factor] = []
-    for _ in range(count):
-        free = (f for f in ranked if f in reach.live and f not in chosen)
-        chosen += [f for f in free if f in reach.active([*chosen, f])][:1]
-    return tuple(sorted(chosen))
+    With none given, it is the strongest one alone, which changes as trades mature.
+    """
+    model, reach = holding.world.noise.model, holding.reach
+    ranked = sorted(reach.live, key=lambda f: (f.name(model) not in given, -holding.effects[f]))
+    base: list[Factor] = []
+    for _ in range(max(len(given), 1)):  # what acts through an FX rate is no base without it
+        base += [f for f in ranked if f not in base and f in reach.active([*base, f])][:1]
+    return decompose(reach, tuple(sorted(base)), dimensions)
 
 
 @lru_cache(maxsize=256)

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from cosrisk.engines.pde.noise import MOST_DIMENSIONS
 from cosrisk.engines.pde.solution import Solution
 from cosrisk.numerics.arrays import FloatArray
 
 POINTS = 4096
-ROUGH_MARGIN = 2.0  # where rough option values, or the stand-in for Heston's law, gave the gap
+MARGIN = 1.1
+ROUGH_MARGIN = 2.0  # with the stand-in for Heston's law, or options too large for one grid
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -41,10 +43,11 @@ def survey(solution: Solution) -> Survey:
                 continue
             for term, weight in plan.total.items():
                 gap -= weight * holding.figures(term, paths)
-            rough = holding.claims or any(f.kind == "variance" for f in holding.reach.live)
+            rough = any(f.kind == "variance" for f in holding.reach.live)
+            rough |= any(len(c.claim.factors) > MOST_DIMENSIONS for c in holding.claims)
             noise = 2.0 * gap.std(axis=1) / np.sqrt(POINTS)
             remainders[k, :, date] = (
-                np.abs(gap.mean(axis=1)) * (ROUGH_MARGIN if rough else 1.0) + noise
+                np.abs(gap.mean(axis=1)) * (ROUGH_MARGIN if rough else MARGIN) + noise
             )
         deviations[-1, date] = (total - total[0]).std()
     return Survey(remainders, deviations)

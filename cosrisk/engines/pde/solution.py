@@ -9,7 +9,7 @@ from itertools import repeat
 import numpy as np
 
 from cosrisk.engines.job import Job
-from cosrisk.engines.pde.anova import Weights, decompositions
+from cosrisk.engines.pde.anova import Weights, decomposition
 from cosrisk.engines.pde.backward import OptionProblem
 from cosrisk.engines.pde.claims import claims_of
 from cosrisk.engines.pde.clock import Clock
@@ -32,14 +32,14 @@ class Solution:
     def __init__(
         self, job: Job, base: Sequence[str], dimensions: int, *, rough: bool = False
     ) -> None:
-        """A `rough` one serves control variates: it takes rough option values, and gives no shares."""
+        """A `rough` one is for control variates: it has rough option values, and no shares."""
         self.job, self.world, self.rough = job, World(job), rough
         claims = [list(claims_of(held, self.world.noise)) for held in job.sets]
         self.holdings = [
             [Holding(self.world, held.flows, own, t) for t in job.times.tolist()]
             for held, own in zip(job.sets, claims, strict=True)
         ]
-        self.plans = [decompositions(own, base, dimensions) for own in self.holdings]
+        self.plans = [[decomposition(h, base, dimensions) for h in own] for own in self.holdings]
         self.exact = [all(plan.exact for plan in own) for own in self.plans]
         self._expiries = [claim.expiry for own in claims for claim in own]
         self._levels: list[dict[Term, dict[Cell, Reading]]] = []
