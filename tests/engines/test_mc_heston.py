@@ -101,6 +101,21 @@ def test_the_quanto_drift_follows_the_true_volatility():
     assert gap.mean() == pytest.approx(np.sum(drift * np.exp(-0.05 * (t - u))) * t / 300, rel=0.05)
 
 
+def test_each_of_two_heston_pairs_keeps_its_own_smile():
+    market, model = world(TYPICAL, 0.0, 0.4)
+    yen = Heston(0.02, 1.0, 0.01, 0.4, 0.6)
+    legs = {"EUR": (TYPICAL, 1.1 * np.exp(-0.02)), "JPY": (yen, 0.01)}
+    sets = [
+        [cases.payment(c, 2, 1 / worth), cases.payment("USD", 2, -1.1 * np.exp(0.06))]
+        for c, (_, worth) in legs.items()
+    ]
+    case = job((market, model.with_heston("JPY", yen)), sets, [1.0])
+    for profile, (heston, _) in zip(
+        MonteCarloEngine(2**16).run(case).sets, legs.values(), strict=True
+    ):
+        cases.assert_covers(profile.discounted_ee, [quantlib_call(heston, 365, 1.1)], 0.05, slack=0)
+
+
 def test_a_real_world_rate_keeps_its_drift():
     market, model = world(HARSH, 0.01, 0.1, "real-world")
     fx = {"EUR": replace(model.fx["EUR"], drift=Piecewise.constant(0.07))}

@@ -1,5 +1,6 @@
 """The form of `calibrate`'s YAML file. Its `measure` decides between quotes and history."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,11 +16,11 @@ from pydantic import (
 from cosrisk.calibration.risk_price import Estimator
 from cosrisk.calibration.swaptions import VolatilityType
 from cosrisk.io import yaml_values as values
-from cosrisk.io.calibrate.smile_config import SmileSection
 from cosrisk.io.correlations import CorrelationRow
 from cosrisk.io.linked_table import LinkSection, printable_path
 from cosrisk.io.market_curves import curve_name
 from cosrisk.io.model_file import FxVolatility, RateVolatility, mean_reversion
+from cosrisk.io.model_heston import variance_reversion
 from cosrisk.io.quote_conventions import ConventionsSection
 from cosrisk.io.term_structure import Steps
 from cosrisk.io.yaml_file import Section, YamlFile, fold, read_yaml
@@ -44,13 +45,16 @@ def label(length: Tenor) -> str:
     return "".join(f"{count}{unit}" for count, unit in parts if count)
 
 
-def _given_or_fit(value: Any) -> float | None:
-    if values.text_of(value, "a number, or fit").lower() == "fit":
-        return None
-    try:
-        return mean_reversion(value)
-    except BadValue as error:
-        raise BadValue(error.cause, "Enter a decimal per year, such as 0.03, or fit") from None
+def _given_or_fit(read: Callable[[Any], float]) -> Callable[[Any], float | None]:
+    def given(value: Any) -> float | None:
+        if values.text_of(value, "a number, or fit").lower() == "fit":
+            return None
+        try:
+            return read(value)
+        except BadValue as error:
+            raise BadValue(error.cause, f"{error.remedy}, or fit") from None
+
+    return given
 
 
 def _one_or_more(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -67,7 +71,8 @@ def _quantile(value: Any) -> float:
 
 Several = WrapValidator(_one_or_more)
 Length = Annotated[Tenor, BeforeValidator(tenor)]
-GivenOrFit = Annotated[float | None, BeforeValidator(_given_or_fit)]
+GivenOrFit = Annotated[float | None, BeforeValidator(_given_or_fit(mean_reversion))]
+Delta = Literal["spot", "forward", "spot-premium-adjusted", "forward-premium-adjusted"]
 FileName = Annotated[str, AfterValidator(printable_path)]
 
 
@@ -117,6 +122,23 @@ class ImpliedRateSection(Section):
             raise BadValue("there are no swaptions to fit", "State mean_reversion, and no method")
         if self.steps is not None and self.method == "bootstrap":
             raise BadValue("a bootstrap steps at each expiry", "Use method: least-squares")
+        return self
+
+
+class SmileSection(LinkSection):
+    mean_reversion: Annotated[float | None, BeforeValidator(_given_or_fit(variance_reversion))]
+    quotes: dict[str, dict[str, Any]] | None = None  # by expiry, then by strike or delta
+    delta: Annotated[Delta, Word] | None = None
+    forward_delta_after: str | None = None
+    at_the_money: Annotated[Literal["forward", "delta-neutral"], Word] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_has_file()
+        if bool(self.file) == bool(self.quotes):
+            raise BadValue("it needs a file or quotes", "Give one, and not both")
+        if self.forward_delta_after and not (self.delta or "").startswith("spot"):
+            raise BadValue("forward_delta_after goes with a spot delta", "Remove it")
         return self
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cosrisk.errors import InputError, Problem, refuse
 from cosrisk.io import yaml_values as values
-from cosrisk.io.calibrate.smile_config import SmileSection
+from cosrisk.io.calibrate.config import SmileSection
 from cosrisk.io.linked_table import linked
 from cosrisk.io.read_options import ReadOptions
 from cosrisk.io.table import Layout, read_table

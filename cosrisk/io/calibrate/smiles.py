@@ -11,7 +11,7 @@ from cosrisk.calibration.heston import Smile, SmileFit, fit_heston
 from cosrisk.calibration.rate_volatility import NoFit
 from cosrisk.errors import InputError, Problem
 from cosrisk.io.calibrate.common import Report
-from cosrisk.io.calibrate.smile_config import SmileSection
+from cosrisk.io.calibrate.config import SmileSection
 from cosrisk.io.calibrate.smile_quotes import SmileQuote, read_smile
 from cosrisk.io.model_heston import most_correlation
 from cosrisk.io.term_structure import pillar_time
