@@ -25,8 +25,8 @@ SETS = {"Typical": TYPICAL, "Yen": YEN, "Harsh": HARSH}
 PATHS = 2**19
 
 
-def calls(model: Model, expiry: float, strikes: FloatArray) -> FloatArray:
-    return option_values(model, "EUR", "USD", expiry, np.ones(strikes.size), strikes)
+def calls(model: Model, expiry: float, strikes: FloatArray, against: str = "USD") -> FloatArray:
+    return option_values(model, "EUR", against, expiry, np.ones(strikes.size), strikes)
 
 
 def volatilities(prices: FloatArray, strikes: FloatArray, expiry: float) -> FloatArray:
@@ -35,10 +35,12 @@ def volatilities(prices: FloatArray, strikes: FloatArray, expiry: float) -> Floa
     return 100 * implied_deviation(time_value, np.log(strikes)) / np.sqrt(expiry)
 
 
-def near_strikes(model: Model, expiry: float) -> FloatArray:
+def near_strikes(model: Model, expiry: float, against: str = "USD") -> FloatArray:
     """The forward, and one at-the-money deviation to either side."""
     one = np.ones(1)
-    deviation = volatilities(calls(model, expiry, one), one, expiry)[0] / 100 * np.sqrt(expiry)
+    deviation = (
+        volatilities(calls(model, expiry, one, against), one, expiry)[0] / 100 * np.sqrt(expiry)
+    )
     return np.exp(deviation * np.array([-1.0, 0.0, 1.0]))
 
 
@@ -61,12 +63,18 @@ def against_quantlib(cases: int = 600) -> None:
     print(f"Against QuantLib: the worst gap in {len(gaps)} of {cases} cases is {max(gaps):.0e}")
 
 
-def approximation(heston: Heston, expiry: float, correlation: float) -> str:
-    model = world(heston, 0.01, correlation)[1]
-    strikes = near_strikes(model, expiry)
-    truth, error = simulated_calls(model, expiry, strikes, 200_000, 200)
+def cross(heston: Heston, correlation: float) -> Model:
+    """The two FX rates are correlated, and nothing else is."""
+    matrix = np.eye(5)
+    matrix[3, 4] = matrix[4, 3] = correlation
+    return replace(world(heston, 0.01)[1], correlations=matrix)
+
+
+def approximation(model: Model, expiry: float, against: str = "USD") -> str:
+    strikes = near_strikes(model, expiry, against)
+    truth, error = simulated_calls(model, expiry, strikes, 200_000, 200, against)
     exact = volatilities(truth, strikes, expiry)
-    gap = volatilities(calls(model, expiry, strikes), strikes, expiry) - exact
+    gap = volatilities(calls(model, expiry, strikes, against), strikes, expiry) - exact
     noise = volatilities(truth + error, strikes, expiry) - exact
     return f"{np.abs(gap).max():.3f} ± {noise.max():.3f}"
 
@@ -144,11 +152,20 @@ def main() -> None:
     against_quantlib()
     expiries = (1.0, 5.0, 10.0, 30.0)
     rows = [
-        [name, correlation, *(approximation(SETS[name], T, correlation) for T in expiries)]
+        [
+            name,
+            correlation,
+            *(approximation(world(SETS[name], 0.01, correlation)[1], T) for T in expiries),
+        ]
         for name in ("Typical", "Yen")
         for correlation in (0.3, -0.3)
     ]
     print_table("The approximation for rates", ["Set", "Correlation", *expiries], rows)
+    rows = [
+        [name, 0.8, *(approximation(cross(SETS[name], 0.8), T, "JPY") for T in expiries)]
+        for name in ("Typical", "Yen")
+    ]
+    print_table("The same for a cross", ["Set", "Correlation", *expiries], rows)
     lives = [(t, life) for t in (0.05, 1.0, 10.0) for life in (0.01, 0.5, 10.0)]
     rows = [[name, f"{max(table_error(h, *x) for x in lives):.0e}"] for name, h in SETS.items()]
     print_table("Tables", ["Set", "Worst error"], rows)

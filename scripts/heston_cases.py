@@ -35,7 +35,7 @@ def world(
     rates = {
         "USD": HullWhite(0.03, sigma),
         "EUR": HullWhite(0.05, sigma),
-        "JPY": HullWhite(0.0, sigma),
+        "JPY": HullWhite(0.01, sigma),
     }
     matrix = np.eye(5)
     matrix[3, [0, 1, 4]] = matrix[[0, 1, 4], 3] = rate_correlation * np.array([1.0, -1.0, -1.0])
@@ -67,9 +67,9 @@ def quantlib_call(heston: Heston, days: int, strike: float) -> float:
 
 
 def simulated_calls(
-    model: Model, expiry: float, strikes: FloatArray, paths: int, steps: int
+    model: Model, expiry: float, strikes: FloatArray, paths: int, steps: int, against: str = "USD"
 ) -> tuple[FloatArray, FloatArray]:
-    """The full model's EURUSD calls on a forward of 1, and their 95% errors, for `world`'s rates.
+    """The full model's EUR calls on a forward of 1, and their 95% errors, for `world`'s rates.
 
     v is drawn from its exact law. Given its path, the forward is lognormal, and Black's formula
     gives the price. The same paths without the rates' covariance with FX are a control variate.
@@ -77,12 +77,14 @@ def simulated_calls(
     heston, random, h = model.heston["EUR"], np.random.default_rng(1), expiry / steps
     v0, kappa, theta, eta, rho = astuple(heston)
     left = expiry - h * (np.arange(steps) + 0.5)
-    rates = [model.rates[name] for name in ("USD", "EUR")]
+    rates = [model.rates[name] for name in (against, "EUR")]
     bonds = np.array(
         [r.volatility(0.0) * -np.expm1(-r.mean_reversion * left) / r.mean_reversion for r in rates]
     )
     bonds[1] *= -1.0
-    links = model.correlation(["EURUSD", "USD", "EUR"])[0, 1:] @ bonds
+    cross_rate = -(against == "JPY") * model.fx["JPY"].volatility(left)
+    shocks = np.vstack((bonds, cross_rate))
+    links = model.correlation(["EURUSD", against, "EUR", "JPYUSD"])[0, 1:] @ shocks
     scale = -(eta**2) * np.expm1(-kappa * h) / (4 * kappa)
     v, integral, cross = np.full(paths, v0), np.zeros(paths), np.zeros(paths)
     for link in links:
@@ -94,11 +96,11 @@ def simulated_calls(
         v = after
     along_v = (v - v0 - kappa * theta * expiry + kappa * integral) / eta
     forward = np.exp(rho * along_v - rho**2 * integral / 2)[:, None]
-    variance = (1 - rho**2) * integral + h * np.sum(bonds**2)
+    variance = (1 - rho**2) * integral + h * np.sum(shocks**2)
     full, control = (
         black(forward, strikes, np.sqrt(total)[:, None], -1)
         for total in (variance + cross, variance)
     )
     unlinked = replace(model, correlations=np.eye(len(model.drivers)))  # priced exactly
-    known = option_values(unlinked, "EUR", "USD", expiry, np.ones(strikes.size), strikes)
+    known = option_values(unlinked, "EUR", against, expiry, np.ones(strikes.size), strikes)
     return known + (full - control).mean(axis=0), 1.96 * (full - control).std(axis=0) / paths**0.5

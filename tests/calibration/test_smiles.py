@@ -149,7 +149,12 @@ def test_a_matrix_a_list_and_the_config_read_alike(run, tmp_path):
 def test_a_skew_beyond_the_correlations_room_is_flagged_and_reads_back(run, tmp_path):
     steep = {"ATM": "8%", "25RR": "-4%", "25BF": "0.1%"}
     given = config(
-        "EURUSD", 0.001, [("USD", "EURUSD", 0.95)], quotes={"6M": steep, "2Y": steep}, **TERMS
+        "EURUSD",
+        0.001,
+        [("USD", "EURUSD", 0.95)],
+        quotes={"6M": steep, "2Y": steep},
+        mean_reversion=1,
+        **TERMS,
     )
     result = run(given, MARKET, tmp_path / "out")
     warnings = " ".join(result.report.warnings)

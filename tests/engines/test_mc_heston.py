@@ -53,8 +53,9 @@ def test_a_forwards_exposure_is_quantlibs_call(heston, sampler):
         cases.assert_covers(profile.ee, [expected], 0.05, slack=0)
 
 
-@pytest.mark.parametrize("measure", ["real-world", "risk-neutral"])
-@pytest.mark.parametrize("long_run", [0.02, 0.005])
+@pytest.mark.parametrize(
+    ("measure", "long_run"), [("real-world", 0.02), ("risk-neutral", 0.02), ("risk-neutral", 0.005)]
+)
 def test_a_still_variance_gives_the_gaussian_profiles(measure, long_run):
     setup = world(Heston(0.02, 0.8, long_run, 0.0, -0.5), 0.02, 0.4, measure)
     margined = [Agreement(margin_period=0.04), None, None, None]

@@ -100,6 +100,13 @@ def test_the_approximation_for_rates_is_close_to_simulation(heston, within, corr
     assert np.all(np.abs(unlinked - expected) > 5 * np.abs(found - expected))
 
 
+def test_the_approximation_for_a_cross_is_close_to_simulation():
+    model, strikes = world(TYPICAL, 0.01, -0.4)[1], np.array([1.0, 1.15])
+    expected, _ = simulated_calls(model, 2.0, strikes, paths=20_000, steps=30, against="JPY")
+    found = option_values(model, "EUR", "JPY", 2.0, np.ones(2), strikes)
+    assert found == pytest.approx(expected, rel=0.02)
+
+
 def test_rates_that_cancel_much_of_the_variance_still_give_a_distribution():
     model = world(Heston(0.002, 0.2, 0.002, 0.3, 0.1), 0.005, -0.55)[1]
     strikes = np.linspace(0.3, 3.0, 200)
