@@ -15,7 +15,7 @@ class Shocks(NamedTuple):
 
     x: FloatArray
     integral: FloatArray  # of x; only risk-neutral runs read it
-    fx: FloatArray  # the integral of sigma dW - (sigma^2 - E[sigma^2]) dt / 2
+    fx: FloatArray  # the integral of sigma dW - (sigma^2 - the twin's sigma^2) dt / 2
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,8 +1,8 @@
 """Kinks and steps of a function on a grid, smoothed so that sums over the grid converge evenly.
 
 A kink between nodes makes an error that jumps about as the grid is refined. Each function here is
-averaged over a cell or so, with a normal kernel whose second moment has been taken out. What is
-left of the kink's position is under 0.1% of that error, and the bias is of fourth order.
+averaged over a cell or so, with a normal kernel whose second and fourth moments have been taken out.
+What is left of the kink's position is under 0.1% of that error, and the bias is of sixth order.
 """
 
 import math
@@ -13,7 +13,8 @@ import numpy as np
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.jit import kernel
 
-CELLS = 0.7  # the kernel's width
+CELLS = 0.8  # the kernel's width
+STEP_WIDENING = 1.2  # a step is rougher than a kink
 _REACH = 7.0  # of the kernel, in widths
 _ROOT_HALF, _NORMAL_PEAK = math.sqrt(0.5), 1.0 / math.sqrt(2.0 * math.pi)
 
@@ -27,7 +28,7 @@ def widths(values: FloatArray, shares: Sequence[float]) -> FloatArray:
 
 
 def positive_part(values: FloatArray, width: FloatArray) -> FloatArray:
-    """max(V, 0) becomes V N(V / s) + s n(V / s) / 2. The negative part is still this less V."""
+    """max(V, 0) becomes V N(d) + s n(d) (3 + d^2) / 8, with d = V / s. Less V, it is max(-V, 0)."""
     return _positive_part(values.ravel(), width.ravel()).reshape(values.shape)
 
 
@@ -38,7 +39,7 @@ def _positive_part(values: FloatArray, width: FloatArray) -> FloatArray:
         if abs(values[i]) < _REACH * width[i]:
             d = values[i] / width[i]
             parts[i] = 0.5 * values[i] * math.erfc(-d * _ROOT_HALF)
-            parts[i] += 0.5 * width[i] * _NORMAL_PEAK * math.exp(-0.5 * d * d)
+            parts[i] += width[i] * _NORMAL_PEAK * math.exp(-0.5 * d * d) * (3.0 + d * d) / 8.0
     return parts
 
 
@@ -48,8 +49,8 @@ def _mass_above(masses: FloatArray, values: FloatArray, width: FloatArray, level
     for i in range(values.size):
         if abs(values[i] - level) < _REACH * width[i]:
             d = (values[i] - level) / width[i]
-            step = math.erfc(-d * _ROOT_HALF) + d * _NORMAL_PEAK * math.exp(-0.5 * d * d)
-            total += 0.5 * masses[i] * step
+            ripple = _NORMAL_PEAK * math.exp(-0.5 * d * d) * d * (7.0 - d * d) / 8.0
+            total += masses[i] * (0.5 * math.erfc(-d * _ROOT_HALF) + ripple)
         elif values[i] > level:
             total += masses[i]
     return total
@@ -60,7 +61,7 @@ def quantile(masses: FloatArray, values: FloatArray, width: FloatArray, level: f
     from scipy.optimize import brentq
 
     held = np.abs(masses) > 1e-9 * min(level, 1.0 - level) / masses.size**0.5
-    masses, values, width = masses[held], values[held], width[held]
+    masses, values, width = masses[held], values[held], STEP_WIDENING * width[held]
     low, high = (values - _REACH * width).min(), (values + _REACH * width).max()
     if not (span := high - low) > 0.0:
         return float(low)

@@ -11,7 +11,7 @@ from cosrisk.market.market import SAME_TIME
 from cosrisk.numerics.arrays import FloatArray
 
 MOST_GROWTH = 0.7  # of the log of any variance, from one stop to the next
-LONGEST_GAP = 1.0  # years
+LONGEST_GAP = 1.0  # in years, and in units of any rate's or variance's time to revert
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -46,13 +46,13 @@ class Clock:
             return np.concatenate([*parts, np.array(means, dtype=float)])
 
         floor = least_variance(np.array([variances(t) for t in wanted.tolist()]))
-        stops = [ahead.pop()]
+        speeds = [model.rates[c].mean_reversion for c in currencies]
+        speeds += [model.heston[c].mean_reversion for c in currencies if c in model.heston]
+        stops, longest = [ahead.pop()], LONGEST_GAP / max(1.0, *speeds)
         while ahead:
             start, end = stops[-1], ahead[-1]
             growth = np.abs(np.log((variances(end) + floor) / (variances(start) + floor))).max()
-            if end - start > LONGEST_GAP or (
-                growth > MOST_GROWTH and end - start > 1e3 * SAME_TIME
-            ):
+            if end - start > longest or (growth > MOST_GROWTH and end - start > 1e3 * SAME_TIME):
                 ahead.append((start + end) / 2.0)
             else:
                 stops.append(ahead.pop())

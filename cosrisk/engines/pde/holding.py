@@ -62,6 +62,15 @@ class Holding:
         self.reach = self._reach()
         self.effects = self._effects()
 
+    @property
+    def has_variance(self) -> bool:
+        return any(factor.kind == "variance" for factor in self.reach.live)
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the value and the density are: not near an expiry, nor where a variance dies."""
+        return not (self.claims or self.has_variance)
+
     def _reach(self) -> Reach:
         world, base = self.world, self.world.noise.model.base_currency
         optional = {currency for c in self.claims for currency in c.claim.currencies}

@@ -22,7 +22,7 @@ from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.meshes import Mesh, centred_mesh, squared_mesh
 
 REACH = 6.0  # deviations; the mass beyond is 1e-9
-CORE, HESTON_CORE = 3.0, 1.5  # deviations within which a mesh is nearly even
+CORE = 3.0  # deviations within which a mesh is nearly even
 LONGEST_LOADING = 15.0  # years: a long bond's B, whose value outgrows the density's tail
 
 
@@ -97,8 +97,9 @@ class Lattice:
         if kind == "fx" and Factor("variance", currency) in self.sub.factors:
             heston = self.sub.model.heston[currency]
             spread = max(variance_spread(heston, t) for t in stops.tolist())
-            core, reach = HESTON_CORE, reach * (1.0 + 1.5 * spread)  # peaked, with long tails
-            spacing /= math.sqrt(1.0 + spread)
+            # Paths whose variance dies make a sharp peak, and the others make long tails.
+            core, reach = core / (1.0 + 2.0 * spread), reach * (1.0 + 1.5 * spread)
+            spacing /= 1.0 + 1.5 * spread
         return centred_mesh(core, reach, spacing, level)
 
     def _point(self, centres: FloatArray, squares: FloatArray) -> Point:

@@ -43,7 +43,7 @@ def survey(solution: Solution) -> Survey:
                 continue
             for term, weight in plan.total.items():
                 gap -= weight * holding.figures(term, paths)
-            rough = any(f.kind == "variance" for f in holding.reach.live)
+            rough = holding.has_variance
             rough |= any(len(c.claim.factors) > MOST_DIMENSIONS for c in holding.claims)
             noise = 2.0 * gap.std(axis=1) / np.sqrt(POINTS)
             remainders[k, :, date] = (

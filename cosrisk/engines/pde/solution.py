@@ -117,12 +117,16 @@ class Solution:
         weights = [plan.total for plan in self.plans[held]]
         coarse, fine = self.extrapolated(held, weights, self.world.figures + quantiles)
         change, finest = np.abs(fine - coarse), self.on_levels(held, weights, len(fine))[-1]
-        at_edge = [
-            sum(abs(w) * self._levels[-1][term][held, date].at_edge for term, w in own.items())
+        unseen = [
+            sum(abs(w) * self._levels[-1][term][held, date].unseen for term, w in own.items())
             for date, own in enumerate(weights)
         ]
-        # The change can pass through zero by chance, so a share of the extrapolation stays in.
-        return fine, change + 0.03 * np.abs(fine - finest) + np.array(at_edge)
+        # Where all is smooth, the error is a third of the change. But the change can pass through
+        # zero by chance, so a share of the extrapolation itself stays in.
+        margin, share = 1.5, 0.1 * (LEVELS[2] / LEVELS[len(self._levels) - 1]) ** 2
+        if not all(holding.smooth for holding in self.holdings[held]):
+            margin, share = 2.5, 0.2
+        return fine, margin * change + share * np.abs(fine - finest) + np.array(unseen)
 
 
 def _option_problems(problems: Sequence[TermProblem]) -> list[OptionProblem]:

@@ -131,10 +131,17 @@ class SubModel:
 
     def along(self, t: float, paths: Paths) -> tuple[State, Field]:
         """The state and D(0, t) that the same Brownian motions bring about here."""
-        moving = {
-            f.currency: paths.heston[f.currency] for f in self.factors if f.kind == "variance"
-        }
-        point = self._read({**paths.twin, **moving})
+        shocks = dict(paths.twin)
+        for currency in paths.heston:  # the twin's steps have E[v]'s integral only at their knots
+            exact = self._total(currency, t)
+            stepped = float(self.model.fx[currency].volatility.squared().integral(t))
+            if Factor("variance", currency) in self.factors:
+                own = paths.heston[currency]
+                shocks[currency] = own._replace(fx=own.fx + (exact - stepped) / 2.0)
+            elif t > 0.0:
+                own = paths.twin[currency]
+                shocks[currency] = own._replace(fx=own.fx * math.sqrt(exact / stepped))
+        point = self._read(shocks)
         for factor in filter(self._loses_its_drift, point):
             point[factor] = point[factor] - np.dot(self._loadings[factor], self.noise.moments(t)[0])
         integral = paths.twin[self.base_rate.currency].integral * (self.base_rate in self.factors)

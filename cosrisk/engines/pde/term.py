@@ -17,6 +17,9 @@ from cosrisk.numerics.smoothing import positive_part, quantile
 
 SPACING, WIDE_SPACING = 1.0, 1.6  # deviations between nodes, on level 1
 WEAK = 0.3  # a factor with less than this share of the strongest one's effect gets the wide one
+# Where a variance all but dies, the density has a spike that no grid resolves, and ripples below
+# zero. Against QuantLib's Heston prices, the error was up to this share of the ripples' weight.
+RIPPLES = 0.15
 
 Cell = tuple[int, int]  # a netting set and a date, by their places in the job
 
@@ -28,7 +31,7 @@ class Demand(NamedTuple):
 
 class Reading(NamedTuple):
     figures: FloatArray  # the world's figures, and then the value's quantiles
-    at_edge: float  # the mean of |V| that has reached the grid's faces, where the equation is cut
+    unseen: float  # a bound on the errors that comparing grids does not show
 
 
 def spacings(term: Term, holdings: Iterable[Holding]) -> tuple[float, ...]:
@@ -99,8 +102,10 @@ def _read(
         prices = prices * lattice.sub.bank_discount(float(lattice.clock.stops[stop]))
         figures += [np.vdot(prices, positive), np.vdot(prices, positive - values)]
     figures += [quantile(masses.ravel(), values.ravel(), width.ravel(), level) for level in levels]
-    at_edge = 0.0
+    unseen = 0.0  # the mean of |V| on the grid's faces, where the equation is cut off
     for axis, factor in enumerate(lattice.sub.factors):
         for face in (-1,) if factor.kind == "variance" else (0, -1):  # w = 0 is the model's own
-            at_edge += abs(np.vdot(masses.take(face, axis), np.abs(values.take(face, axis))))
-    return Reading(np.array(figures, dtype=float), at_edge)
+            unseen += abs(np.vdot(masses.take(face, axis), np.abs(values.take(face, axis))))
+    if any(factor.kind == "variance" for factor in lattice.sub.factors):
+        unseen += RIPPLES * np.vdot(np.maximum(-masses, 0.0), width)
+    return Reading(np.array(figures, dtype=float), unseen)
