@@ -29,6 +29,7 @@ from cosrisk.risk.limits import limits_table, tightest
 from cosrisk.risk.orders import Answer, outcomes_of
 from cosrisk.risk.outcomes import Outcome
 from cosrisk.risk.results import Results, tabulate
+from cosrisk.risk.routing import USUAL
 from cosrisk.risk.tables import exposure_table, summary_table
 
 
@@ -151,7 +152,8 @@ def _vanished(night: Night, root: Path, day: date, notes: list[str]) -> list[Fin
 
 def _record(night: Night, results: Results, kept: KeptInputs, notes: list[str]) -> Record:
     kinds, engines = set(results.findings["kind"]), sorted(night.router.engines)
-    warnings = [*night.notes, *idle_settings(night.settings, engines, nightly=True), *notes]
+    idle = idle_settings(night.settings, engines or [night.settings.engine or USUAL], nightly=True)
+    warnings = [*night.notes, *idle, *notes]
     warnings += night.extras.idle(night.settings)
     return Record(
         "run",

@@ -49,7 +49,7 @@ def show_summary(summary: pd.DataFrame) -> None:
     rows: list[Any] = list(summary.itertuples())
     further: dict[str, tuple[str, Callable[[Any], str]]] = {
         "peak_pfe_uncollateralised": ("Peak, no collateral", amount),
-        "variance_ratio": ("Variance ratio", lambda x: "-" if pd.isna(x) else f"{x:,.4g}"),
+        "variance_ratio": ("Variance ratio", lambda x: "-" if pd.isna(x) else f"{x:,.1f}"),
     }
     further = {name: shown for name, shown in further.items() if name in summary}
     further |= {"engine": ("Engine", str)} if "engine_reason" in summary else {}

@@ -60,7 +60,7 @@ def profile_chart(
             like = list(labels).index(column.removesuffix("_uncollateralised"))
             if own[column].notna().any():
                 axes.plot(own["time"], own[column], linestyle="--", color=f"C{like}", label=label)
-        lacking = " (this engine gives no PFE)" * bool(own["pfe"].isna().all())
+        lacking = " (the PDE gives no PFE)" * bool(own["pfe"].isna().all())
         lacking = " (FAILED)" if own["ee"].isna().all() else lacking
         _decorate(axes, shortened(name, 50) + lacking, own["currency"].iloc[0])
     drawn = {

@@ -110,7 +110,7 @@ def limit_findings(limits: pd.DataFrame) -> Iterator[Finding]:
         peak = f"PFE reaches {row.peak_pfe:,.0f} {row.currency}"
         peak = "There is no PFE" if pd.isna(row.peak_pfe) else peak
         if row.status == "unchecked":
-            detail = "Its limits were not checked, since it has no PFE. Use the engine cos or mc"
+            detail = "Its limits were not checked, since it has no PFE. Give it another engine"
         elif row.status == "breach":
             detail = f"{peak} in the band {row.band!r}, against a limit of {row.limit:,.0f}"
         else:

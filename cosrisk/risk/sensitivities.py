@@ -91,6 +91,7 @@ def _effects(
     from cosrisk.engines.cos.sensitivities import sensitivities
     from cosrisk.engines.mc.engine import MIN_PATHS, MonteCarloEngine
     from cosrisk.engines.pde.engine import PdeEngine
+    from cosrisk.risk.controlled import Controlled
 
     job, count = task.job, len(task.entities)
     effects = np.zeros((1, count, len(figures), len(moves), job.times.size))
@@ -104,7 +105,8 @@ def _effects(
         if not np.isfinite(effects).all():
             raise ArithmeticError("a sensitivity overflows")
         return effects, unknown
-    engine = getattr(engine, "mc", engine)  # control variates would solve PDEs for every bump
+    if isinstance(engine, Controlled):  # it would solve its PDEs for every bump and batch
+        engine = engine.mc
     if not (job.sets and isinstance(engine, MonteCarloEngine)):
         effects[0], bound = _bumped(engine, task, moves, figures)
         return effects, bound if isinstance(engine, PdeEngine) else unknown
@@ -125,10 +127,10 @@ def _bumped(
         profiles = checked_profiles(engine, replace(task, job=job))
         rows = [[getattr(p, name) for name in figures] for p in profiles]
         pairs = [[(e.value.ravel(), e.error.ravel()) for e in row] for row in rows]
-        return np.asarray(np.moveaxis(np.array(pairs), 2, 0))
+        return np.moveaxis(np.array(pairs), 2, 0)
 
     def difference(move: Move) -> FloatArray:
         up, down = under(move.up), under(move.down)
-        return np.array([up[0] - down[0], up[1] + down[1]]) / (2.0 * move.size)
+        return np.array([up[0] - down[0], up[1] + down[1]])
 
-    return np.stack([difference(move) for move in moves], axis=3)
+    return np.stack([difference(move) / (2.0 * move.size) for move in moves], axis=3)

@@ -121,6 +121,16 @@ def test_the_variance_ratio_is_of_summed_variances(run, monkeypatch):
     assert "control variates" in (OUT / "report.html").read_text()
 
 
+def test_control_variates_reach_monte_carlo_and_leave_it_its_pfe(run):
+    bank(BOOK, config="engine: mc\npaths: 4000\ncontrol_variates: true\npde_dimensions: 2")
+    assert run(RUN)[0] == 0 and not findings() and "Not used" not in str(record()["warnings"])
+    rows = table("exposure").query("counterparty == 'B'")[:2]
+    # Without them, 4,000 paths would leave 5%.
+    assert list(rows["ee"]) == pytest.approx([ee(0.5), ee(1.5)], rel=3e-3)
+    assert (rows["variance_ratio"] > 200).all() and peaks().notna().all()
+    assert run(f"replay {DAY} --workers 1")[0] == 0
+
+
 def test_the_examples_are_worth_what_the_paper_defines():
     """Each swap is A (1 - M) today, and the added interest-rate swap is at the money."""
     for name, value in (("case_a", 0.0), ("case_b", 2.5), ("case_c", 2.5), ("heston", 2.5)):

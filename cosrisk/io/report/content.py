@@ -94,11 +94,14 @@ class Report:
         kinds: dict[str, dict[str, None]] = {}
         for kind, party in zip(findings["kind"], findings["counterparty"], strict=True):
             kinds.setdefault(party, {})[_WORDS.get(kind, kind)] = None
+        unchecked = findings.loc[findings["kind"] == "unchecked", "counterparty"]
+        urgency = ("failed", "unchecked", "use", "peak_pfe", "average_ee")
         table = table.assign(
             failed=table["status"] == "failed",
+            unchecked=table["counterparty"].isin(unchecked),
             status=[", ".join(kinds.get(party, ["ok"])) for party in table["counterparty"]],
         )
-        order = [name for name in ("failed", "use", "peak_pfe", "average_ee") if name in table]
+        order = [name for name in urgency if name in table]
         return table.sort_values(order, ascending=False, kind="stable")
 
     def _sheet(self, title: str, table: pd.DataFrame, layout: Sequence[Item]) -> Sheet:
