@@ -58,7 +58,7 @@ def cases() -> Iterator[tuple[str, Job]]:
 
 
 def judge(found: Profile, truth: Profile) -> tuple[int, int, float, bool]:
-    """Cells, those within the bounds, the worst silent error over the allowance, and any warning."""
+    """Cells, those within the bounds, the worst silent error in tolerances, and any warning."""
     pairs = [(getattr(found, name), getattr(truth, name)) for name in FIGURES]
     gap, bound, theirs = np.hstack(
         [np.reshape([abs(a.value - b.value), a.error, b.error], (3, -1)) for a, b in pairs if a]

@@ -11,13 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosrisk.batch.planning import make_plan
 from cosrisk.engines.job import Job, NettingSet
 from cosrisk.engines.mc.holdings import Group
 from cosrisk.engines.mc.sampling import PseudoRandom
 from cosrisk.engines.mc.simulation import Memory, Simulation
-from cosrisk.io.inputs import read_inputs
-from cosrisk.io.settings import resolve_settings
 from cosrisk.market.market import SAME_TIME
 from cosrisk.models.hull_white import bond_loading
 from cosrisk.numerics.arrays import FloatArray
@@ -26,7 +23,8 @@ from cosrisk.products.options import NO_OPTIONS
 from cosrisk.risk.grid import distinct_times
 from cosrisk.valuation.bundles import Polynomials, equal_size
 from cosrisk.valuation.sgbm import place
-from scripts.bench_tools import ROOT, print_table
+from scripts.bench_tools import print_table
+from scripts.de_graaf_cases import case
 
 BATCHES = 10  # each is regressed alone, so their spread takes in the coefficients' noise too
 JUST_AFTER = 10 * SAME_TIME  # a bond that ends so much after the expiry is still alive at it
@@ -132,15 +130,10 @@ def _values(
     return values, closed
 
 
-def case_d() -> Job:
-    settings = resolve_settings({"config": ROOT / "configs" / "de_graaf" / "case_d.yaml"})
-    return next(iter(make_plan(settings, read_inputs(settings)))).job
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--paths", type=int, default=200_000)
-    paths, job, rows = parser.parse_args().paths, case_d(), []
+    paths, job, rows = parser.parse_args().paths, case("D"), []
     for name, regression in (("The paper's basis", bilinear), ("Bundles", bundled)):
         found = regression_benchmark(job, paths, regression=regression)
         for measure, (value, error), (bias, doubt) in (

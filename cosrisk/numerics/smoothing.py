@@ -1,8 +1,8 @@
 """Kinks and steps of a function on a grid, smoothed so that sums over the grid converge evenly.
 
 A kink between nodes makes an error that jumps about as the grid is refined. Each function here is
-averaged over a cell or so, with a normal kernel whose second and fourth moments have been taken out.
-What is left of the kink's position is under 0.1% of that error, and the bias is of sixth order.
+averaged over a cell or so, with a normal kernel less its second and fourth moments. What is left
+of the kink's position is under 0.1% of that error, and the bias is of sixth order.
 """
 
 import math

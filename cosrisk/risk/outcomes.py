@@ -10,6 +10,7 @@ from cosrisk.numerics.arrays import FloatArray
 from cosrisk.risk.jobs import Entity, Task
 
 Status = Literal["ok", "inaccurate", "failed"]
+WITH_CONTROLS = ", and --engine mc --control-variates takes out the error of the decomposition"
 BREAKDOWNS = (ArithmeticError, MemoryError, np.linalg.LinAlgError, NotImplementedError)
 
 
@@ -62,7 +63,7 @@ class Outcome:
             f"of {errors.size} times. The largest error is {errors.max():.3g} at "
             f"t = {self.times[errors.argmax()]:.4g}, against {self.profile.allowed_error:.3g} "
             "allowed. The figures are written with their errors; a larger --tolerance accepts them"
-        )
+        ) + WITH_CONTROLS * (self.profile.contributions is not None)
 
 
 def _exposures(profile: Profile) -> list[Estimate]:

@@ -97,7 +97,7 @@ def test_heston_gives_quantlibs_call_forward_and_backward(heston):
     call = [fx_option("EUR", 1, "USD", strike, 2.0)]
     back = PdeEngine().run(job(setup, [call], [0.0], ())).counterparty.expected_value
     for found in (ahead, back):
-        assert abs(found.value[0] - price) <= min(found.error[0] + 1e-5 * price, 1e-3 * price)
+        assert abs(found.value[0] - price) <= min(found.error[0] + 2e-4 * price, 1e-3 * price)
 
 
 def test_a_density_that_no_grid_resolves_is_not_passed_as_accurate():

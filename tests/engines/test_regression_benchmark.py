@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from cosrisk.engines.cos.engine import CosEngine
-from scripts.regression_benchmark import bilinear, bundled, case_d, regression_benchmark
+from scripts import de_graaf_cases
+from scripts.regression_benchmark import bilinear, bundled, regression_benchmark
 from tests.engines import mc_cases as cases
 from tests.engines.option_cases import fx_option, job
 
@@ -26,7 +27,7 @@ def test_a_sold_options_mean_is_its_price_until_it_expires(regression, legs):
 
 
 def test_case_d_differs_from_cos_by_the_bias_of_the_basis():
-    case = replace(case_d(), times=np.array([1.0, 2.5, 3.5]))
+    case = replace(de_graaf_cases.case("D"), times=np.array([1.0, 2.5, 3.5]))
     right = CosEngine().run(case).counterparty.ee.value
     plain, fine = (regression_benchmark(case, 100_000, 0, r) for r in (bilinear, bundled))
     assert fine.ee[0] == pytest.approx(right, abs=4 * fine.ee[1].max())

@@ -14,10 +14,8 @@ from cosrisk.errors import refuse
 from cosrisk.numerics.arrays import FloatArray
 
 EXACT_TOLERANCE, TRUNCATED_TOLERANCE = 1e-3, 1e-2
-NO_PFE = "the PDE engine gives no PFE {}. Use --engine cos or mc for it"
-SEVERAL_SETS = NO_PFE.format("for several netting sets together")
-WITH_OPTIONS = NO_PFE.format("with options")
-TRUNCATED = NO_PFE.format("with more factors than fit in one term, since quantiles do not add")
+SEVERAL_SETS, WITH_OPTIONS = "for several netting sets together", "with options"
+TRUNCATED = "with more factors than fit in one term, since quantiles do not add"
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +65,11 @@ class _Run:
         return True
 
     def _reason(self, entity: Sequence[int]) -> str:
-        return SEVERAL_SETS if len(entity) > 1 else self.no_pfe[entity[0]]
+        """Why it has no PFE, if so."""
+        case = SEVERAL_SETS if len(entity) > 1 else self.no_pfe[entity[0]]
+        heston = self.job.model.heston.keys() & self.solution.world.noise.currencies
+        other = "mc" if heston else "cos"
+        return case and f"the PDE engine gives no PFE {case}. Use --engine {other} for it"
 
     def _figures(self, entity: Sequence[int]) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The figures and then any PFE; their error on the grids; and their error of truncation."""

@@ -13,7 +13,7 @@ from cosrisk.engines.pde.noise import MOST_DIMENSIONS
 from cosrisk.engines.pde.solution import Solution
 from cosrisk.numerics.arrays import FloatArray
 
-POINTS = 4096
+POINTS, RUNS = 4096, 16  # each run of the sequence is even in itself, so their spread is the noise
 MARGIN = 1.1
 ROUGH_MARGIN = 2.0  # with the stand-in for Heston's law, or options too large for one grid
 
@@ -45,7 +45,9 @@ def survey(solution: Solution) -> Survey:
                 gap -= weight * holding.figures(term, paths)
             rough = holding.has_variance
             rough |= any(len(c.claim.factors) > MOST_DIMENSIONS for c in holding.claims)
-            noise = 2.0 * gap.std(axis=1) / np.sqrt(POINTS)
+            noise = (
+                2.0 * gap.reshape(len(gap), RUNS, -1).mean(axis=2).std(axis=1, ddof=1) / RUNS**0.5
+            )
             remainders[k, :, date] = (
                 np.abs(gap.mean(axis=1)) * (ROUGH_MARGIN if rough else MARGIN) + noise
             )

@@ -49,9 +49,12 @@ class TermProblem:
     term: Term
     demands: Mapping[Cell, Demand]
 
-    def lattice(self, level: int) -> Lattice:
+    def lattice(self, level: int, steps: int | None = None) -> Lattice:
+        """The steps between stops are as many as the level, unless a study sets them apart."""
         widths = spacings(self.term, (demand.holding for demand in self.demands.values()))
-        return Lattice(self.world.moving(self.term), self.clock, Fineness(widths, level, level))
+        return Lattice(
+            self.world.moving(self.term), self.clock, Fineness(widths, level, steps or level)
+        )
 
     def solve(
         self, lattice: Lattice, dates: range, options: Mapping[Cell, Field] | None
