@@ -124,8 +124,18 @@ def variance_ratios() -> None:
 def orders() -> None:
     """Of discounted EE at one date, in a term of three dimensions: from three grids, or steps."""
     rows = []
-    for name, kinds in (("A", "fx rate rate"), ("Heston", "fx rate variance")):
-        job = replace(case(name), times=np.array([4.5]))
+    heston = case("Heston")
+    calm = replace(heston.model.heston["USD"], volatility_of_variance=0.08)
+    for name, whole, kinds in (
+        ("A", case("A"), "fx rate rate"),
+        (
+            "Heston, Feller met",
+            replace(heston, model=heston.model.with_heston("USD", calm)),
+            "fx rate variance",
+        ),
+        ("Heston", heston, "fx rate variance"),
+    ):
+        job = replace(whole, times=np.array([4.5]))
         problems = Solution(job, BASE, 3).problems()
         problem = [p for p in problems if [f.kind for f in p.term] == kinds.split()][-1]
         row = [name]

@@ -52,6 +52,17 @@ def test_a_forward_has_blacks_profile_from_a_day_on():
     assert_close(found, cases.forward_profile(times, levels), 5e-4)
 
 
+@pytest.mark.parametrize("level", [0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
+def test_a_quantile_near_the_values_turning_point_is_within_its_bound(level):
+    # A barbell against a bullet, with no value and no duration.
+    amounts = zip((6, 10, 20), np.array([10, -14, 4]) * 1e6, strict=True)
+    rows = [cases.payment("USD", pay, amount) for pay, amount in amounts]
+    market, model = cases.rate_setup(0.0, 0.0)
+    own = job((market, model), [[*rows, cases.payment("USD", 6, 3e5)]], [2.0, 5.0], (level,))
+    found, truth = (e.run(own).counterparty.pfe for e in (PdeEngine(), CosEngine(1e-6)))
+    assert (abs(found.value - truth.value) <= found.error + 3e-5 * truth.value).all()
+
+
 def test_a_smaller_tolerance_is_met():
     times = np.array([0.5, 1.5])
     found = PdeEngine(1e-5).run(job(cases.fx_setup(), [cases.forward()], times)).counterparty

@@ -117,16 +117,19 @@ class Solution:
         weights = [plan.total for plan in self.plans[held]]
         coarse, fine = self.extrapolated(held, weights, self.world.figures + quantiles)
         change, finest = np.abs(fine - coarse), self.on_levels(held, weights, len(fine))[-1]
-        unseen = [
-            sum(abs(w) * self._levels[-1][term][held, date].unseen for term, w in own.items())
-            for date, own in enumerate(weights)
-        ]
+        unseen, last = np.zeros(fine.shape), self._levels[-1]
+        for date, own in enumerate(weights):
+            readings = [(weight, last[term][held, date]) for term, weight in own.items()]
+            unseen[:, date] = 2.0 * abs(
+                sum(w * reading.blur[: len(fine)] for w, reading in readings)
+            )
+            unseen[:, date] += sum(abs(w) * reading.unseen for w, reading in readings)
         # Where all is smooth, the error is a third of the change. But the change can pass through
         # zero by chance, so a share of the extrapolation itself stays in.
         margin, share = 1.5, 0.1 * (LEVELS[2] / LEVELS[len(self._levels) - 1]) ** 2
         if not all(holding.smooth for holding in self.holdings[held]):
             margin, share = 2.5, 0.2
-        return fine, margin * change + share * np.abs(fine - finest) + np.array(unseen)
+        return fine, margin * change + share * np.abs(fine - finest) + unseen
 
 
 def _option_problems(problems: Sequence[TermProblem]) -> list[OptionProblem]:

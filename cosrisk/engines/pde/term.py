@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, SupportsFloat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ WEAK = 0.3  # a factor with less than this share of the strongest one's effect g
 # Where a variance all but dies, the density has a spike that no grid resolves, and ripples below
 # zero. Against QuantLib's Heston prices, the error was up to this share of the ripples' weight.
 RIPPLES = 0.15
+WIDER = 1.25
 
 Cell = tuple[int, int]  # a netting set and a date, by their places in the job
 
@@ -31,6 +32,7 @@ class Demand(NamedTuple):
 
 class Reading(NamedTuple):
     figures: FloatArray  # the world's figures, and then the value's quantiles
+    blur: FloatArray  # how much a wider smoothing moves them: a sign that the value bends within it
     unseen: float  # a bound on the errors that comparing grids does not show
 
 
@@ -98,17 +100,20 @@ def _read(
     if not np.isfinite(values).all():
         raise ArithmeticError("the value overflows: check the model's parameters")
     (masses, prices), width = weights, lattice.widths(values, stop)
-    positive = positive_part(values, width)
-    mean, ee = np.vdot(masses, values), np.vdot(masses, positive)
-    figures: list[SupportsFloat] = [mean, ee, ee - mean]
-    if lattice.sub.risk_neutral:
-        prices = prices * lattice.sub.bank_discount(float(lattice.clock.stops[stop]))
-        figures += [np.vdot(prices, positive), np.vdot(prices, positive - values)]
-    figures += [quantile(masses.ravel(), values.ravel(), width.ravel(), level) for level in levels]
+    prices = prices * lattice.sub.bank_discount(float(lattice.clock.stops[stop]))
+
+    def figures(width: FloatArray) -> FloatArray:
+        positive = positive_part(values, width)
+        sides = (positive, positive - values)
+        means = [np.vdot(masses, part) for part in (values, *sides)]
+        means += [np.vdot(prices, side) for side in sides if lattice.sub.risk_neutral]
+        return np.append(means, [quantile(masses, values, width, level) for level in levels])
+
     unseen = 0.0  # the mean of |V| on the grid's faces, where the equation is cut off
     for axis, factor in enumerate(lattice.sub.factors):
         for face in (-1,) if factor.kind == "variance" else (0, -1):  # w = 0 is the model's own
             unseen += abs(np.vdot(masses.take(face, axis), np.abs(values.take(face, axis))))
     if any(factor.kind == "variance" for factor in lattice.sub.factors):
         unseen += RIPPLES * np.vdot(np.maximum(-masses, 0.0), width)
-    return Reading(np.array(figures, dtype=float), unseen)
+    found = figures(width)
+    return Reading(found, figures(WIDER * width) - found, unseen)
