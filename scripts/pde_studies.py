@@ -32,7 +32,7 @@ THEIR_ERRORS = {
     "Heston": (31.84, 8.55, 0.96),
 }
 THEIR_RATIOS = {"A": ("100 to 1,000",) * 2, "B": ("50", "200"), "C": ("30", "50")}  # section 5.6
-RATIO_PATHS, HESTON_PATHS = 20_000, 400_000
+RATIO_PATHS, HESTON_PATHS = 20_000, 200_000
 
 
 @cache

@@ -47,8 +47,9 @@ class MonteCarloEngine:
         per_date = max(group.rows for group in groups) + (job.model.measure == "risk-neutral")
         per_date += 3 * (len(job.sets) > 1)
         memory, snapshots = Memory.of(job), []
-        if controls:  # they read the whole state: at most 8 rows for a currency
-            per_date += 8 * len(memory.currencies) + len(FIGURES) * (len(job.sets) > 1)
+        if controls:  # they read the whole state, in single precision: 3 rows a currency, or 8
+            rows = sum(8 if c in job.model.heston else 3 for c in memory.currencies)
+            per_date += rows // 2 + 1 + len(FIGURES) * (len(job.sets) > 1)
             if job.model.measure == "risk-neutral":
                 memory = replace(memory, accruing=frozenset(memory.currencies))
         # Sobol points gain most in few dimensions, so each date gets its own.
@@ -73,12 +74,12 @@ def _measure(
     snapshots: list[list[Snapshot]] = [[] for _ in simulation.dates]
     totals: dict[int, Exposure] = {}
     shape, first_set = (simulation.dates.size, simulation.width, simulation.sampler.paths), 0
-    states = np.empty(shape) if controls else None
+    states = np.empty(shape, np.float32) if controls else None
     for group in groups:
         values, discount = simulation.values(group, states)
         for date, row in enumerate(snapshots):
             t, factor = simulation.dates[date], None if discount is None else discount[date]
-            paths = None if states is None else paths_of(simulation, states[date])
+            paths = None if states is None else paths_of(simulation, states[date].astype(float))
             for k, held in enumerate(group.sets):
                 value, called_on = values[date, k], values[date, group.called_on[k]]
                 nets = net_of_collateral(value, called_on, held.agreement, t)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosrisk.engines.job import Job
 from cosrisk.engines.mc.bermudans import BermudanVisit
@@ -105,7 +106,7 @@ class Simulation:
         return replace(self, dynamics=dynamics, rows=dynamics.rows)
 
     def values(
-        self, group: Group, states: FloatArray | None = None
+        self, group: Group, states: NDArray[np.float32] | None = None
     ) -> tuple[FloatArray, FloatArray | None]:
         """The values (dates, rows, paths) and, if risk-neutral, D(0, t) as (dates, paths).
 
