@@ -18,6 +18,7 @@ REPLICATES = 8
 # refinement stops when the spread happens to be low; the stress set shows that this covers both.
 COVERAGE = 3.0
 HERMITE_ORDERS = (4, 5, 7)
+HERMITE_STEP = 1.4  # roughly, between their nodes
 GRID_DIMENSIONS = 2  # up to here, product rules beat Sobol points
 GRID_RADIUS = 6.5
 BALANCED_LEVELS = 3
@@ -38,6 +39,13 @@ class Rule:
     replicates: int
     blocks: Callable[[], Iterator[Block]]
     randomised: bool  # if not, the replicates are of rising order and the last is the best
+    grid_step: float = 0.0  # of a product rule
+
+    def spacing(self, density: FloatArray) -> FloatArray:
+        """The gap between neighbouring points, seen along one axis, where it has this density."""
+        if self.grid_step:
+            return np.full(density.size, self.grid_step / self.replicates)
+        return 1.0 / (self.size * density + 1e-100) if self.size > 1 else 0.0 * density
 
     def blend(self, estimates: FloatArray) -> FloatArray:
         """One estimate from the replicates', which lie along the first axis."""
@@ -70,21 +78,24 @@ def _rule(dimension: int, level: int, seed: int) -> Rule:
         parts = [_balanced_sobol(dimension, count, (seed, r)) for r in range(REPLICATES)]
         return _stored(parts, randomised=True)
     if level == 0:
-        return _stored([_hermite(dimension, n) for n in HERMITE_ORDERS], randomised=False)
+        parts = [_hermite(dimension, n) for n in HERMITE_ORDERS]
+        return _stored(parts, HERMITE_STEP, randomised=False)
     step = 1.4 * 2.0 ** (-level / dimension)
     shifts = np.random.default_rng([seed, level]).random((REPLICATES, dimension))
-    return _stored([_trapezoid(step, shift) for shift in shifts], randomised=True)
+    return _stored([_trapezoid(step, shift) for shift in shifts], step, randomised=True)
 
 
 # Only a few large rules are kept, so that a long run's memory stays level.
 _small_rule, _large_rule = cache(_rule), lru_cache(maxsize=3)(_rule)
 
 
-def _stored(replicates: list[tuple[FloatArray, FloatArray]], *, randomised: bool) -> Rule:
+def _stored(
+    replicates: list[tuple[FloatArray, FloatArray]], grid_step: float = 0.0, *, randomised: bool
+) -> Rule:
     points, weights = map(np.concatenate, zip(*replicates, strict=True))
     labels = np.repeat(np.arange(len(replicates)), [w.size for _, w in replicates])
     block = Block(points, weights, labels)
-    return Rule(weights.size, len(replicates), lambda: iter([block]), randomised)
+    return Rule(weights.size, len(replicates), lambda: iter([block]), randomised, grid_step)
 
 
 def _product(axes: list[FloatArray]) -> FloatArray:

@@ -36,6 +36,16 @@ class _Unexercised:
         cells = COARSEST << int(cells_needed(width, high - low, tolerance))
         return self.position * self.rollback.value(self.time, np.linspace(low, high, cells + 1))
 
+    def kinks(self, low: float, high: float) -> FloatArray:
+        """At the next date's boundary: while that is sharp, x has no time to drift."""
+        ahead = self.rollback.decisions[self.rollback.dates_past(self.time)]
+        blur = self.rollback.deviation_ahead(self.time)
+        if not low < ahead.boundary < high or blur >= (high - low) / COARSEST:
+            return np.empty((0, 3))
+        slopes = np.gradient(ahead.swap - ahead.waiting, ahead.grid)
+        change = self.position * abs(np.interp(ahead.boundary, ahead.grid, slopes))
+        return np.array([[ahead.boundary, blur, change]])
+
 
 class Bermudan:
     def __init__(self, swaption: Swaption, law: GaussianLaw, names: Flows) -> None:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from cosrisk.engines.cos.features import Figure, unseen_across, unseen_along
 from cosrisk.engines.cos.frame import Frame, tail_frame
 from cosrisk.engines.cos.surface import JUMPS, KINKS, SMOOTH, Surface
 from cosrisk.numerics.arrays import FloatArray, IntArray
@@ -106,6 +107,14 @@ class Bundle:
             max(map(abs, changes)) / {SMOOTH: 16.0, KINKS: 2.0, JUMPS: 1.0}[self.surface.roughness]
         )
 
+    def with_unseen(self, found: "M", figure: Figure) -> "M":
+        """Adds to the errors what narrow features may hide from these lines and their checks."""
+        features, axis = self.surface.features, self.frame.axis
+        return found._replace(
+            line_error=found.line_error + unseen_across(features, axis, self.rule, figure),
+            step_error=found.step_error + unseen_along(features, axis, self.step, figure),
+        )
+
     def focused(self, tail: "Tail", level: int) -> "Bundle":
         """More lines, in a frame fitted to a sample of the tail among these lines' nodes."""
         pilot = self if self.step == FIRST_STEP else replace(self, step=FIRST_STEP)
@@ -133,6 +142,7 @@ class Measurement(Protocol):
     def line_error(self) -> float: ...
     @property
     def step_error(self) -> float: ...
+    def _replace(self, *, line_error: float, step_error: float) -> Self: ...
 
 
 M = TypeVar("M", bound=Measurement)

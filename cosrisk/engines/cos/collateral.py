@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosrisk.engines.cos.features import Features
 from cosrisk.engines.cos.surface import JUMPS, KINKS, Surface, sampled_moments
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.products.agreement import Agreement
@@ -25,6 +26,12 @@ class Collateralised:
         if self.earlier is self.value:  # it is flat wherever collateral is called
             return JUMPS
         return max(self.value.roughness, KINKS, self.earlier.roughness if self.earlier else KINKS)
+
+    @property
+    def features(self) -> tuple[Features, ...]:
+        if self.earlier is None or self.earlier is self.value:
+            return self.value.features
+        return self.value.features + self.earlier.features
 
     def _band(self) -> tuple[float, float]:
         """Values between these call for nothing."""

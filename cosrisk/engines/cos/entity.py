@@ -12,8 +12,8 @@ from cosrisk.engines.cos.surface import SMOOTH, Surface
 from cosrisk.numerics.arrays import FloatArray
 
 KINKED_LEVEL = 2  # the fewest lines through a kinked value, lest all replicates miss one tail
-# In few dimensions a kink lies at the same place on all lines. A narrow feature may then fall
-# between the nodes, and between those of the check too. So such lines start finer; they are cheap.
+# In few dimensions a kink lies at the same place on all lines, where the check on the step may miss
+# it, and `features.py` knows only those of options. So such lines start finer; they are cheap.
 FINE_STEPS = {1: 2.0**-7, 2: 2.0**-4, 3: 2.0**-4, 4: 2.0**-3}
 ROUNDING = 1e-9  # of the deviation: what lies beyond the ends of the lines
 

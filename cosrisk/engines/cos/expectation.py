@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosrisk.engines.cos.bundle import Bundle, Tail, refine
+from cosrisk.engines.cos.features import Figure
 from cosrisk.numerics.lines import legendre, signed_parts
 
 COMMON = 0.3
@@ -28,13 +29,11 @@ def positive_part(
             return np.zeros_like  # it is no tail, and uneven weights would only add noise
         return lambda values: np.maximum(-values if found.lean > 0.5 else values, 0.0)
 
-    return refine(
-        bundle,
-        lambda lines, _: measure_positive_part(lines, mean),
-        lambda _: allowed,
-        tail,
-        most_nodes,
-    )
+    def measure(lines: Bundle, _: PositivePart | None) -> PositivePart:
+        found = measure_positive_part(lines, mean)
+        return lines.with_unseen(found, Figure(1.0, found.value + found.negative))
+
+    return refine(bundle, measure, lambda _: allowed, tail, most_nodes)
 
 
 def measure_positive_part(

@@ -31,12 +31,16 @@ class Shape(Protocol):
     def tabulate(self, low: float, high: float, tolerance: float) -> FloatArray:
         """f on an even grid, fine enough for a small share of the tolerance."""
 
+    def kinks(self, low: float, high: float) -> FloatArray:
+        """(n, 3) the place, deviation left and change of slope of those sharper than a cell."""
+
 
 def cells_needed(width: FloatArray, span: float, tolerance: float) -> IntArray:
     """How often to halve the coarsest step, for features of some width."""
     # Cubic interpolation at n points per width errs by about 1e-2 / n^4 of a feature's size. A
     # feature with no width is a kink, where the error is a fraction of the step.
-    step = np.maximum(width / (0.5 / tolerance) ** 0.25, 0.1 * span * max(tolerance, 1e-5))
+    finest = 0.1 * span * np.clip(tolerance, 1e-5, 2e-4)  # below the lines' finest step
+    step = np.maximum(width / (0.5 / tolerance) ** 0.25, finest)
     return np.asarray(np.maximum(np.ceil(np.log2(span / COARSEST / step)), 0), np.int64)
 
 
@@ -85,6 +89,16 @@ class Steps:
             table = read(table, np.linspace(0.0, table.size - 1.0, cells + 1))
             add_gaussian_steps(table, low, (high - low) / cells, self.terms[level == n])
         return table
+
+    def kinks(self, low: float, high: float) -> FloatArray:
+        # Each term is a blurred jump at k + b s^2, which is the same for all of an option's terms.
+        _, b, k, s = self.terms.T
+        places = k + b * s**2
+        sharp = (low < places) & (places < high) & (np.abs(s) < (high - low) / COARSEST)
+        c, b, k, s = self.terms[sharp].T
+        distinct, option = np.unique(places[sharp].round(12) + 1j * np.abs(s), return_inverse=True)
+        slopes = np.bincount(option, np.sign(s) * c * b * np.exp(b * k), distinct.size)
+        return np.column_stack((distinct.real, distinct.imag, slopes))
 
 
 class Ridge(NamedTuple):
@@ -141,8 +155,10 @@ class OptionTerms:
                 self.ridges, arguments.offsets, deviations, strict=True
             ):
                 radius = max(REACH * deviation, 1e-9)
-                values = ridge.shape.tabulate(mean - radius, mean + radius, self.tolerance)
-                self._tables.append(Table(mean - radius, 2.0 * radius / (values.size - 1), values))
+                low, high = mean - radius, mean + radius
+                values = ridge.shape.tabulate(low, high, self.tolerance)
+                step = 2.0 * radius / (values.size - 1)
+                self._tables.append(Table(low, step, values, ridge.shape.kinks(low, high)))
         none = np.empty(0, np.int64)
         sides = np.concatenate([none, *(s for _, s in self._conditions)]).astype(float)
         return OptionSurface(

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosrisk.engines.cos.bundle import Bundle, Tail, refine
+from cosrisk.engines.cos.features import Figure
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.cosine import angle_of_probability, probability_below, truncation_error
 from cosrisk.numerics.lines import add_window_coefficients, legendre
@@ -32,6 +33,8 @@ class Quantile(NamedTuple):
         True  # whether the window would still hold it, if the probabilities erred twice over
     )
     flat: bool = True  # whether the window's mean density speaks for what lies beside it
+    per_probability: float = 0.0  # one over that density
+    unseen: float = 0.0  # the part of the errors that narrow features may hide
 
     @property
     def error(self) -> float:
@@ -52,10 +55,13 @@ def quantile(
         if before is None:
             centre, radius = _first_window(lines, probability)
         else:
-            centre, radius = before.value, max(2.0 * before.error, 4.0 * allowed(before.value))
-        return search(
-            lines, probability, centre, radius, allowed, NARROW_TERMS if before else TERMS
-        )
+            # What is unseen is seldom there, and a window that is too wide is slow to narrow.
+            centre = before.value
+            radius = max(2.0 * (before.error - before.unseen), 4.0 * allowed(centre))
+        terms, beyond = NARROW_TERMS if before else TERMS, min(probability, 1.0 - probability)
+        found = search(lines, probability, centre, radius, allowed, terms)
+        whole = lines.with_unseen(found, Figure(beyond, beyond * found.per_probability))
+        return whole._replace(unseen=whole.error - found.error)
 
     def enough(found: Quantile) -> float:
         # PFE is floored at zero, so a negative quantile need only be known to be negative.
@@ -174,4 +180,5 @@ def read_window(
         min(per_probability * unsettled, high - low),
         held=2.0 * (across + along) <= min(tail - above, above + inside - tail),
         flat=unsettled <= UNEVEN * inside,
+        per_probability=per_probability,
     )

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from cosrisk.engines.cos.features import Features
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.normal_rules import PILOT_WIDTH, pilot_points
 
@@ -34,6 +35,10 @@ class Surface(Protocol):
     def roughness(self) -> int:
         """`SMOOTH`, `KINKS`, or `JUMPS`: jumps, or a flat stretch that must not be overshot."""
 
+    @property
+    def features(self) -> tuple[Features, ...]:
+        """The narrow ones that options make."""
+
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
         """(lines, grid) values at `origins[line] + grid[i] * axis`."""
 
@@ -51,6 +56,7 @@ class LognormalSum:
     weights: FloatArray  # (terms,) c
     loadings: FloatArray  # (terms, dimension) beta
     roughness: ClassVar[int] = SMOOTH
+    features: ClassVar[tuple[Features, ...]] = ()
 
     @property
     def dimension(self) -> int:
@@ -114,6 +120,10 @@ class FlooredSum:
         return max(KINKS, *(part.roughness for part in self.sets))
 
     @property
+    def features(self) -> tuple[Features, ...]:
+        return tuple(found for part in self.sets for found in part.features)
+
+    @property
     def dimension(self) -> int:
         return self.sets[0].dimension
 
@@ -158,6 +168,10 @@ class Moved:
     def roughness(self) -> int:
         return self.inner.roughness
 
+    @property
+    def features(self) -> tuple[Features, ...]:
+        return tuple(found.shifted(self.shift) for found in self.inner.features)
+
     def on_lines(self, origins: FloatArray, axis: FloatArray, grid: FloatArray) -> FloatArray:
         return self.sign * self.inner.on_lines(origins + self.shift, axis, grid)
 
@@ -188,4 +202,16 @@ def sampled_moments(*surfaces: Surface) -> tuple[float, float]:
     # A value that is flat but for a far tail is not certain.
     tail = np.abs(far - usual[0]).max()
     tail *= np.ptp(usual) <= 1e-9 * tail
-    return float(usual.mean()), max(float((usual - usual[0]).std()), 1e-4 * float(tail))
+    narrow = _narrow_deviation(surfaces, float(np.median(usual)))
+    return float(usual.mean()), max(float((usual - usual[0]).std()), 1e-4 * float(tail), narrow)
+
+
+def _narrow_deviation(surfaces: Sequence[Surface], usual: float) -> float:
+    """The least deviation that any one feature gives the sum. A sample may miss them all."""
+    features = [found for surface in surfaces for found in surface.features]
+    if not features:
+        return 0.0
+    points = np.concatenate([f.points(side) for f in features for side in (-1.0, 1.0)])
+    masses = np.concatenate([np.tile(0.25 * f.densities * f.widths, 2) for f in features])
+    values = np.sum([values_at(s, points) for s in surfaces], 0)
+    return float((np.abs(values - usual) * np.sqrt(masses)).max(initial=0.0))
