@@ -33,19 +33,6 @@ class Mesh:
             formula[1] = -formula[0] - formula[2]
         return cls(nodes, origin, first, second)
 
-    def weights_at(self, points: FloatArray) -> FloatArray:
-        """(points, nodes) of the polynomial through the six nearest nodes. Flat past the ends."""
-        points = points.clip(self.nodes[0], self.nodes[-1])
-        near = (self.nodes.searchsorted(points) - 3).clip(0, self.nodes.size - 6)[:, None] + range(
-            6
-        )
-        nodes, own = self.nodes[near], np.eye(6, dtype=bool)
-        above = np.where(own, 1.0, (points[:, None] - nodes)[:, None, :]).prod(axis=2)
-        below = np.where(own, 1.0, nodes[:, :, None] - nodes[:, None, :]).prod(axis=2)
-        weights = np.zeros((points.size, self.nodes.size))
-        np.put_along_axis(weights, near, above / below, axis=1)
-        return weights
-
     def point_mass(self) -> FloatArray:
         """Unit mass at the origin, spread over five nodes with its first three moments kept.
 

@@ -107,6 +107,8 @@ def _effects(
         return effects, unknown
     if isinstance(engine, Controlled):  # it would solve its PDEs for every bump and batch
         engine = engine.mc
+    if isinstance(engine, PdeEngine):
+        engine = replace(engine, unshocked=job)
     if not (job.sets and isinstance(engine, MonteCarloEngine)):
         effects[0], bound = _bumped(engine, task, moves, figures)
         return effects, bound if isinstance(engine, PdeEngine) else unknown

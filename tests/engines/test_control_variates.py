@@ -47,7 +47,7 @@ def test_a_control_that_is_the_whole_model_leaves_only_the_grids_error():
     times = np.array([0.5, 1.5])
     found = controlled(1000).run(job(cases.fx_setup(), [cases.forward()], times)).counterparty
     assert found.ee.value == pytest.approx(cases.forward_profile(times, (0.5,)).ee.value, rel=3e-4)
-    assert (found.ee_variances[1] < 1e-12 * found.ee_variances[0]).all()
+    assert (found.ee_variances[1] < 1e-6 * found.ee_variances[0]).all()
 
 
 def test_any_book_is_taken_without_bias_in_any_number_of_passes(monkeypatch):

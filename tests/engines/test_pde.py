@@ -63,6 +63,24 @@ def test_a_quantile_near_the_values_turning_point_is_within_its_bound(level):
     assert (abs(found.value - truth.value) <= found.error + 3e-5 * truth.value).all()
 
 
+@pytest.mark.parametrize("rho", [0.8, 0.95, 0.999, 1.0])
+def test_a_cross_between_correlated_currencies_has_margrabes_value(rho):
+    market, model = cases.fx_setup()
+    rates, fx = dict.fromkeys(cases.CURRENCIES, model.rates["USD"]), model.fx["EUR"]
+    matrix = np.eye(5)
+    matrix[3, 4] = matrix[4, 3] = rho
+    drivers = (*rates, "EURUSD", "JPYUSD")
+    model = replace(
+        model, rates=rates, fx={"EUR": fx, "JPY": fx}, drivers=drivers, correlations=matrix
+    )
+    forward = [cases.payment("EUR", 2, 1e6), cases.payment("JPY", 2, -1.1e8)]
+    option = [fx_option("EUR", 1e6, "JPY", 1.1e8, 1.0)]
+    result = PdeEngine().run(job((market, model), [forward, option], [0.5, 1.0]))
+    exact = cases.forward_profile(np.ones(1), (0.5,), volatility=0.1 * np.sqrt(2 - 2 * rho + 1e-20))
+    for found in (result.sets[0].ee.value[1], result.sets[1].ee.value[0]):
+        assert found == pytest.approx(exact.ee.value[0], rel=1e-3, abs=1e-2)
+
+
 def test_a_smaller_tolerance_is_met():
     times = np.array([0.5, 1.5])
     found = PdeEngine(1e-5).run(job(cases.fx_setup(), [cases.forward()], times)).counterparty
@@ -119,7 +137,7 @@ def test_a_density_that_no_grid_resolves_is_not_passed_as_accurate():
     assert abs(found.value[0] - price) <= found.error[0]
 
 
-@pytest.mark.parametrize("eta", [0.0, 1e-6])
+@pytest.mark.parametrize("eta", [0.0, 1e-18, 1e-6])
 def test_heston_without_volatility_of_variance_is_the_gaussian_model(eta):
     market, model = heston_cases.world(Heston(0.01, 1.0, 0.03, eta, -0.5), 0.0)
     own = job(at_par((market, model)), [cases.forward()], [0.3, 1.9])

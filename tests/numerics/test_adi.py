@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 from cosrisk.numerics import smoothing
 from cosrisk.numerics.adi import THETA, Coefficients, Step
+from cosrisk.numerics.interpolation import interpolate
 from cosrisk.numerics.meshes import Mesh, centred_mesh, squared_mesh
 
 seeded = settings(max_examples=25, deadline=None, derandomize=True)
@@ -117,7 +118,10 @@ def test_the_smoothed_point_mass_and_the_interpolation_are_exact_on_cubics(mesh)
     assert mesh.point_mass() @ cubic(mesh.nodes) == pytest.approx(cubic(mesh.nodes[mesh.origin]))
     assert abs(mesh.point_mass() @ (-1.0) ** np.arange(mesh.nodes.size)) < 1e-12  # no sawtooth
     points = np.linspace(mesh.nodes[0], mesh.nodes[-1], 17)
-    assert mesh.weights_at(points) @ cubic(mesh.nodes) == pytest.approx(cubic(points))
+    assert interpolate([mesh.nodes], cubic(mesh.nodes), [points]) == pytest.approx(cubic(points))
+    cube = reduce(np.multiply.outer, (cubic(mesh.nodes), mesh.nodes, mesh.nodes**2))
+    found = interpolate([mesh.nodes] * 3, cube, [points[:, None], points, 0.7])
+    assert found == pytest.approx(np.outer(cubic(points), points) * 0.49, abs=1e-8)
 
 
 @seeded

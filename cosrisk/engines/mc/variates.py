@@ -22,12 +22,16 @@ class Correction:
 
     @classmethod
     def fit(cls, samples: Sequence[FloatArray], control: Control) -> "Correction":
-        """Each multiple is Cov[sample, control] / Var[control], which leaves the least variance."""
+        """Each multiple leaves the least error, of sampling and of the control's mean together.
+
+        With that mean known exactly, it is Cov[sample, control] / Var[control].
+        """
         multiples = np.zeros(len(samples))
         for k, (sample, centred) in enumerate(zip(samples, control.centred, strict=True)):
             spread = centred - centred.mean()
+            doubt = (sample.size * control.error[k] / 1.96) ** 2
             if np.ptp(centred) > 0.0:
-                multiples[k] = (sample - sample.mean()) @ spread / (spread @ spread)
+                multiples[k] = (sample - sample.mean()) @ spread / (spread @ spread + doubt)
         multiples = multiples.clip(0.0, LARGEST_MULTIPLE)
         return cls(multiples[:, None] * control.centred, multiples * control.error)
 

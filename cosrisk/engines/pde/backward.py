@@ -14,7 +14,7 @@ from cosrisk.engines.pde.claims import Claim
 from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Fineness, Lattice
 from cosrisk.engines.pde.noise import Term
-from cosrisk.engines.pde.term import Cell, spacings
+from cosrisk.engines.pde.term import Cell, Surface, spacings
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.smoothing import positive_part
 
@@ -31,21 +31,14 @@ class OptionProblem:
         fineness = Fineness(spacings(self.factors, self.readers.values()), level, level)
         return Lattice(self.world.pricing(self.factors), targets[0].clock, fineness, targets)
 
-    def solve(
-        self, lattice: Lattice, forward: Mapping[Term, Lattice], dates: range
-    ) -> dict[tuple[Term, Cell], FloatArray]:
-        """For some of the dates. Each array broadcasts to its reader's grid."""
+    def solve(self, lattice: Lattice, dates: range) -> dict[tuple[Term, Cell], Surface]:
+        """For the readers of some of the dates."""
         due: dict[int, list[tuple[Term, Cell]]] = {}
         for (term, cell), holding in self.readers.items():
             if cell[1] in dates:
                 due.setdefault(lattice.clock.place(holding.t), []).append((term, cell))
-        return {
-            (term, cell): lattice.read(values, forward[term], stop)
-            for stop, values in (
-                backward_values(list(self.claims), lattice, min(due)) if due else ()
-            )
-            for term, cell in due.get(stop, ())
-        }
+        sweep = backward_values(list(self.claims), lattice, min(due)) if due else ()
+        return {reader: (lattice, values) for stop, values in sweep for reader in due.get(stop, ())}
 
 
 def backward_values(

@@ -27,11 +27,13 @@ class Claim:
         self.currencies = [flows.currencies[code] for code in flows.used_currencies()]
         self.underlying = linear_at(flows, noise, expiry, expiry - SAME_TIME)
         self.factors = noise.factors([noise.model.base_currency, *self.currencies])
+        # One grid can hold three factors. But not two FX rates both together and each alone.
+        fx_rates = sum(factor.kind == "fx" for factor in self.factors)
+        self.solved_once = len(self.factors) <= MOST_DIMENSIONS and fx_rates <= 1
 
     def priced_in(self, term: Term) -> Term:
-        """The factors that move when a term values it: all its own, if one grid can hold them."""
-        fits = len(self.factors) <= MOST_DIMENSIONS
-        return tuple(factor for factor in self.factors if fits or factor in term)
+        """The factors that move when a term values it: all its own, or those that the term has."""
+        return tuple(factor for factor in self.factors if self.solved_once or factor in term)
 
 
 def claims_of(held: NettingSet, noise: Noise) -> Iterator[Claim]:

@@ -26,6 +26,7 @@ class PdeEngine:
     dimensions: int = MOST_DIMENSIONS  # of the largest terms
     base: tuple[str, ...] = ()  # the factors that move in every term; none: the strongest one
     threads: int | None = field(default=None, compare=False)
+    unshocked: Job | None = None  # for differences: both sides keep this job's bases and meshes
 
     def __post_init__(self) -> None:
         if not max(len(self.base), 1) <= self.dimensions <= MOST_DIMENSIONS:
@@ -36,7 +37,7 @@ class PdeEngine:
         for held in job.sets:
             for cause, remedy in obstacles(held, job.model, "mc"):
                 raise NotImplementedError(f"{cause}. {remedy}")
-        run = _Run(Solution(job, self.base, self.dimensions), self.tolerance)
+        run = _Run(Solution(job, self.base, self.dimensions, guide=self.unshocked), self.tolerance)
         wanted = [k for k, reason in enumerate(run.no_pfe) if not reason]
         run.solution.refine(wanted, run.enough, self.threads)
         sets = tuple(run.profile([k]) for k in range(len(job.sets)))

@@ -1,8 +1,7 @@
-"""A sub-model's grid, which moves and widens with the density.
+"""A sub-model's grid, which moves, widens and turns with the density.
 
-Each x or Y is m(t) + s(t) z, where z lies on a fixed mesh, and m and s follow its mean and
-deviation. The density of z then hardly changes, so a few dozen nodes serve for a week as well as
-for thirty years, and steps in time can be long. Between stops, m and s^2 are linear in time.
+The density then hardly changes on it, so a few dozen nodes serve for a week as well as for thirty
+years, and steps in time can be long.
 """
 
 import math
@@ -11,14 +10,17 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from scipy.special import exprel
 
-from cosrisk.engines.pde.clock import Clock, least_variance
+from cosrisk.engines.pde.clock import Clock
+from cosrisk.engines.pde.frame import Frame, covering
 from cosrisk.engines.pde.noise import Factor, variance_spread
 from cosrisk.engines.pde.submodel import Point, State, SubModel
 from cosrisk.models.parameters import Heston
 from cosrisk.numerics import smoothing
 from cosrisk.numerics.adi import Coefficients, Field, Step
 from cosrisk.numerics.arrays import FloatArray
+from cosrisk.numerics.interpolation import interpolate
 from cosrisk.numerics.meshes import Mesh, centred_mesh, squared_mesh
 
 REACH = 6.0  # deviations; the mass beyond is 1e-9
@@ -35,65 +37,75 @@ class Fineness:
 
 class Lattice:
     def __init__(
-        self, sub: SubModel, clock: Clock, fineness: Fineness, covering: Sequence["Lattice"] = ()
+        self, sub: SubModel, clock: Clock, fineness: Fineness, readers: Sequence["Lattice"] = ()
     ) -> None:
-        """`covering` are other grids, all of whose states this one must hold."""
+        """`readers` are other grids, all of whose states this one must hold."""
         self.sub, self.clock, self.fineness = sub, clock, fineness
-        self.centres, self.variances = np.zeros((2, clock.stops.size, len(sub.factors)))
-        self.squares = np.ones(self.centres.shape)  # s^2. A variance's w needs no scaling
-        wanted = [clock.place(t) for t in clock.wanted.tolist()]
-        for k, factor in enumerate(sub.factors):
-            if factor.kind == "variance":
-                self.variances[1:, k] = 1.0
-                continue
-            self.centres[:, k] = [sub.mean(t, factor) for t in clock.stops.tolist()]
-            self.variances[:, k] = [sub.covariance(t, [factor])[0, 0] for t in clock.stops.tolist()]
-            self.squares[:, k] = self.variances[:, k] + least_variance(self.variances[wanted, k])
-            if covering:
-                self._cover(covering, k)
-        self.meshes = [self._mesh(k) for k in range(len(sub.factors))]
+        times, count = clock.stops.tolist(), len(sub.factors)
+        normal = [f for f in sub.factors if f.kind != "variance"]  # these come first
+        self.means, self.covariances = (
+            np.zeros((len(times), count)),
+            np.zeros((len(times), count, count)),
+        )
+        self.means[:, : len(normal)] = [[sub.mean(t, f) for f in normal] for t in times]
+        self.covariances[:, : len(normal), : len(normal)] = [
+            sub.covariance(t, normal) for t in times
+        ]
+        means, covariances = self._holding(readers)
+        # A variance that moves gives Y long tails, which a regression would spread to other axes.
+        order = [] if len(normal) < count else np.argsort(fineness.spacings, kind="stable").tolist()
+        self.frame = Frame.around(means, covariances, order, list(map(clock.place, clock.wanted)))
+        self._filled = self.frame.filled(self.covariances)
+        self.frame.squares[:, len(normal) :] = self._filled[1:, len(normal) :] = (
+            1.0  # z is w itself
+        )
+        deviations = np.sqrt(np.einsum("tii->ti", covariances).max(axis=0))
+        loadings = [LONGEST_LOADING if f.kind == "rate" else 1.0 for f in sub.factors]
+        reach = REACH + min((deviations * loadings).max(initial=0.0), REACH)
+        self.meshes = [self._mesh(k, reach) for k in range(count)]
         self.shape = tuple(mesh.nodes.size for mesh in self.meshes)
         self._nodes = np.ix_(*(mesh.nodes for mesh in self.meshes))
 
-    def _cover(self, others: Sequence["Lattice"], axis: int) -> None:
-        factor, stops = self.sub.factors[axis], range(self.clock.stops.size)
-        centres, squares = [self.centres[:, axis].copy()], [self.squares[:, axis].copy()]
-        for other in others:
-            centres.append(np.array([self._offset(other, factor, stop) for stop in stops]))
-            if factor in other.sub.factors:
-                centres[-1] += other.centres[:, other.sub.factors.index(factor)]
-                squares.append(other.squares[:, other.sub.factors.index(factor)])
-        low, high = np.min(centres, axis=0), np.max(centres, axis=0)
-        self.centres[:, axis] = (low + high) / 2.0
-        self.squares[:, axis] = np.max(squares, axis=0) + ((high - low) / 4.0) ** 2
+    def _holding(self, readers: Sequence["Lattice"]) -> tuple[FloatArray, FloatArray]:
+        """Means and covariances that take in the readers' too."""
+        if not readers or not self.sub.factors:
+            return self.means, self.covariances
+        laws = [(self.means, self.covariances)]
+        for other in readers:
+            same = np.array([[f == g for g in other.sub.factors] for f in self.sub.factors], float)
+            offsets = [self._offsets(other, stop) for stop in range(self.clock.stops.size)]
+            laws.append((other.means @ same.T + offsets, same @ other.covariances @ same.T))
+        means = np.array([mean for mean, _ in laws])
+        centres = (means.min(axis=0) + means.max(axis=0)) / 2.0
+        gaps = (means - centres) / 2.0  # each lies within two deviations of the centre
+        widened = [c + g[:, :, None] * g[:, None] for (_, c), g in zip(laws, gaps, strict=True)]
+        return centres, covering(widened)
 
-    def _offset(self, other: "Lattice", factor: Factor, stop: int) -> float:
-        """A coordinate here, less the one that stands for the same state on another grid."""
-        if factor.kind != "fx":
-            return 0.0
-        t, currency = float(self.clock.stops[stop]), factor.currency
-        return math.log(other.sub.fx_level(currency, t) / self.sub.fx_level(currency, t))
+    def _offsets(self, other: "Lattice", stop: int) -> list[float]:
+        """Each coordinate here, less the one that stands for the same state on another grid."""
+        t, theirs, ours = float(self.clock.stops[stop]), other.sub.fx_level, self.sub.fx_level
+        return [
+            math.log(theirs(currency, t) / ours(currency, t)) if kind == "fx" else 0.0
+            for kind, currency in self.sub.factors
+        ]
 
     def read(self, values: FloatArray, other: "Lattice", stop: int) -> FloatArray:
-        """Values on this grid, at another's states. Past the ends, which hold no mass, flat."""
-        point = other.point(stop)
-        for k, factor in sorted(enumerate(self.sub.factors), key=lambda axis: axis[1] in point):
-            held = float(factor.kind == "variance")
-            state = np.ravel(point.get(factor, held)) + self._offset(other, factor, stop)
-            z = (state - self.centres[stop, k]) / math.sqrt(self.squares[stop, k])
-            values = np.moveaxis(np.tensordot(self.meshes[k].weights_at(z), values, (1, k)), 0, k)
-        sizes = zip(other.sub.factors, other.shape, strict=True)
-        return values.reshape([size if f in self.sub.factors else 1 for f, size in sizes])
+        """Values on this grid, at another's states."""
+        point, origin = other.point(stop), self.frame.centres[stop] - self._offsets(other, stop)
+        state = [
+            point.get(factor, float(factor.kind == "variance")) - start
+            for factor, start in zip(self.sub.factors, origin, strict=True)
+        ]
+        z = _times(np.linalg.inv(self.frame.axes(stop)), state)
+        return interpolate([mesh.nodes for mesh in self.meshes], values, z)
 
-    def _mesh(self, axis: int) -> Mesh:
+    def _mesh(self, axis: int, reach: float) -> Mesh:
         (kind, currency), stops = self.sub.factors[axis], self.clock.stops
-        spacing, level = self.fineness.spacings[axis], self.fineness.level
+        spacing, level, core = self.fineness.spacings[axis], self.fineness.level, CORE
         if kind == "variance":
             spread = _root_spread(self.sub.model.heston[currency], stops)
             scale = min(spread, 0.5)
             return squared_mesh(2.0 * scale, REACH * spread, spacing * scale, level)
-        growth = math.sqrt(self.squares[:, axis].max()) * (LONGEST_LOADING if kind == "rate" else 1)
-        core, reach = CORE, REACH + min(growth, REACH)
         if kind == "fx" and Factor("variance", currency) in self.sub.factors:
             heston = self.sub.model.heston[currency]
             spread = max(variance_spread(heston, t) for t in stops.tolist())
@@ -102,12 +114,12 @@ class Lattice:
             spacing /= 1.0 + 1.5 * spread
         return centred_mesh(core, reach, spacing, level)
 
-    def _point(self, centres: FloatArray, squares: FloatArray) -> Point:
-        axes = zip(self.sub.factors, centres, np.sqrt(squares), self._nodes, strict=True)
-        return {factor: m + s * z for factor, m, s, z in axes}
+    def _point(self, centres: FloatArray, axes: FloatArray) -> Point:
+        moves = zip(self.sub.factors, centres, _times(axes, self._nodes), strict=True)
+        return {factor: centre + move for factor, centre, move in moves}
 
     def point(self, stop: int) -> Point:
-        return self._point(self.centres[stop], self.squares[stop])
+        return self._point(self.frame.centres[stop], self.frame.axes(stop))
 
     def state(self, stop: int) -> State:
         return self.sub.state(float(self.clock.stops[stop]), self.point(stop))
@@ -117,44 +129,53 @@ class Lattice:
 
     def steps(self, stop: int, *, backward: bool = False) -> Iterator[tuple[Step, Field]]:
         """Those from a stop to the next, each with the base currency's x, which discounts."""
-        count = self.fineness.steps
-        times, centres, squares = (
-            np.linspace(ends[stop], ends[stop + 1], count + 1)
-            for ends in (self.clock.stops, self.centres, self.squares)
-        )
-        for n in range(count if self.shape else 0)[:: -1 if backward else 1]:
-            dt, growth = times[n + 1] - times[n], np.log(squares[n + 1] / squares[n])
-            # This mean of s^2 makes the mean of 1 / s^2 over the step exact.
-            square = squares[n] * np.divide(
-                np.expm1(growth), growth, out=np.ones(growth.size), where=growth != 0.0
+        count = self.fineness.steps if self.shape else 0
+        times = np.linspace(self.clock.stops[stop], self.clock.stops[stop + 1], count + 1)
+        frame = self.frame.between(stop, count)
+        for n in range(count)[:: -1 if backward else 1]:
+            yield self._step(*times[n : n + 2], frame.between(n, 1))
+
+    def _step(self, start: float, end: float, ends: Frame) -> tuple[Step, Field]:
+        """With y = m + A z, z moves by A^-1 (dy - dm - dA z)."""
+        dt, growth = end - start, np.log(ends.squares[1] / ends.squares[0])
+        s = np.sqrt(ends.squares[0] * exprel(growth))  # this makes the mean of 1 / s^2 exact
+        axes = ends.shears.mean(axis=0) * s
+        turning = ((ends.shears[1] - ends.shears[0]) * s + axes * growth / 2.0) / dt
+        point, inverse = self._point(ends.centres.mean(axis=0), axes), np.linalg.inv(axes)
+        own, slide = self.sub.coefficients(point, start, end), np.diff(ends.centres, axis=0)[0] / dt
+        moves = zip(own.drift, slide, _times(turning, self._nodes), strict=True)
+        drift = _times(inverse, [b - along - turn for b, along, turn in moves])
+        if any(factor.kind == "variance" for factor in self.sub.factors):  # then A is diagonal
+            terms = Coefficients(drift, _times(inverse, own.volatility), own.correlation)
+        else:
+            loadings = inverse * np.array(own.volatility)
+            covariance = loadings @ own.correlation @ loadings.T
+            sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-200))
+            terms = Coefficients(
+                drift, sigma.tolist(), (covariance / np.outer(sigma, sigma)).clip(-1, 1)
             )
-            point, s = self._point((centres[n] + centres[n + 1]) / 2.0, square), np.sqrt(square)
-            own, slide = (
-                self.sub.coefficients(point, *times[n : n + 2]),
-                centres[n + 1] - centres[n],
-            )
-            drift = [
-                (own.drift[k] - slide[k] / dt) / s[k] - 0.5 * growth[k] / dt * z
-                for k, z in enumerate(self._nodes)
-            ]
-            volatility = [sigma / scale for sigma, scale in zip(own.volatility, s, strict=True)]
-            terms = Coefficients(drift, volatility, own.correlation)
-            yield Step(self.meshes, terms, dt), point.get(self.sub.base_rate, 0.0)
+        return Step(self.meshes, terms, dt), point.get(self.sub.base_rate, 0.0)
 
     def start(self) -> FloatArray:
         return reduce(np.multiply.outer, (mesh.point_mass() for mesh in self.meshes), np.ones(()))
 
     def settled(self, masses: FloatArray, stop: int) -> FloatArray:
-        """The masses, back on their starting node along any axis that has not yet moved."""
-        for k in np.flatnonzero(self.variances[stop] == 0.0).tolist():
+        """The masses, back on their starting node along any axis that has not moved."""
+        for k in np.flatnonzero(self._filled[stop] == 0.0).tolist():
             origin = self._nodes[k] == self.meshes[k].nodes[self.meshes[k].origin]
             masses = masses.sum(axis=k, keepdims=True) * origin
         return masses
 
     def widths(self, values: FloatArray, stop: int) -> FloatArray:
-        """For smoothing a kink: none along an axis that has not yet moved."""
-        shares: Sequence[float] = (self.variances[stop] / self.squares[stop]).tolist()
-        return smoothing.widths(values, shares)
+        """For smoothing a kink: none along an axis that has not moved."""
+        return smoothing.widths(values, self._filled[stop].tolist())
+
+
+def _times(matrix: FloatArray, fields: Sequence[Field]) -> list[Field]:
+    """A matrix times a vector of fields. Zeros are skipped, so that no field gains an axis."""
+    return [
+        sum((a * f for a, f in zip(row, fields, strict=True) if a), 0.0) for row in matrix.tolist()
+    ]
 
 
 def _root_spread(heston: Heston, times: FloatArray) -> float:

@@ -18,6 +18,7 @@ from cosrisk.numerics.arrays import FloatArray
 MOST_DIMENSIONS = 3  # of any grid
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_STILL = 1e-9  # a volatility of variance below this moves no figure, and no mesh could hold it
 _AVERAGE_TO_END = np.sqrt(0.75)  # the correlation of a Brownian motion with its own integral
 
 
@@ -56,7 +57,7 @@ class Noise:
         found = {Factor("rate", c) for c in currencies if model.rates[c].volatility.values.any()}
         for currency in set(currencies) - {model.base_currency}:
             found.add(Factor("fx", currency))
-            if currency in model.heston and model.heston[currency].volatility_of_variance:
+            if currency in model.heston and model.heston[currency].volatility_of_variance > _STILL:
                 found.add(Factor("variance", currency))
         return tuple(sorted(found))
 

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from cosrisk.engines.pde.noise import MOST_DIMENSIONS
 from cosrisk.engines.pde.solution import Solution
 from cosrisk.numerics.arrays import FloatArray
 
 POINTS, RUNS = 4096, 16  # each run of the sequence is even in itself, so their spread is the noise
 MARGIN = 1.1
-ROUGH_MARGIN = 2.0  # with the stand-in for Heston's law, or options too large for one grid
+ROUGH_MARGIN = 2.0  # with the stand-in for Heston's law, or options solved within each term
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,7 +43,7 @@ def survey(solution: Solution) -> Survey:
             for term, weight in plan.total.items():
                 gap -= weight * holding.figures(term, paths)
             rough = holding.has_variance
-            rough |= any(len(c.claim.factors) > MOST_DIMENSIONS for c in holding.claims)
+            rough |= not all(c.claim.solved_once for c in holding.claims)
             noise = (
                 2.0 * gap.reshape(len(gap), RUNS, -1).mean(axis=2).std(axis=1, ddof=1) / RUNS**0.5
             )

@@ -4,7 +4,7 @@ import math
 import multiprocessing
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import repeat
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from cosrisk.engines.pde.clock import Clock
 from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Lattice
 from cosrisk.engines.pde.noise import Term
-from cosrisk.engines.pde.term import Cell, Demand, Reading, TermProblem
-from cosrisk.numerics.adi import Field
+from cosrisk.engines.pde.term import Cell, Demand, Reading, Surface, TermProblem
 from cosrisk.numerics.arrays import FloatArray
 
 LEVELS = (2, 3, 4, 6, 8, 12, 16)  # the first three are always solved
@@ -30,15 +29,28 @@ class Solution:
     """Arrays of figures are (figures, times)."""
 
     def __init__(
-        self, job: Job, base: Sequence[str], dimensions: int, *, rough: bool = False
+        self,
+        job: Job,
+        base: Sequence[str],
+        dimensions: int,
+        *,
+        rough: bool = False,
+        guide: Job | None = None,
     ) -> None:
-        """A `rough` one is for control variates: it has rough option values, and no shares."""
+        """A `rough` one is for control variates: it has rough option values, and no shares.
+
+        A `guide` is the same job in a nearby market, whose choices of base and grid are kept.
+        """
         self.job, self.world, self.rough = job, World(job), rough
         claims = [list(claims_of(held, self.world.noise)) for held in job.sets]
         self.holdings = [
             [Holding(self.world, held.flows, own, t) for t in job.times.tolist()]
             for held, own in zip(job.sets, claims, strict=True)
         ]
+        guided = Solution(guide, base, dimensions).holdings if guide else self.holdings
+        for holding, like in zip(chain(*self.holdings), chain(*guided), strict=True):
+            if holding.reach == like.reach:
+                holding.effects = like.effects
         self.plans = [[decomposition(h, base, dimensions) for h in own] for own in self.holdings]
         self.exact = [all(plan.exact for plan in own) for own in self.plans]
         self._expiries = [claim.expiry for own in claims for claim in own]
@@ -85,16 +97,14 @@ class Solution:
         count, found = self.job.times.size, {term: dict[Cell, Reading]() for term in forward}
         span = max(STORED_VALUES // sum((math.prod(g.shape) for g in backward.values()), 1), 1)
         for dates in (range(first, min(first + span, count)) for first in range(0, count, span)):
-            options = {term: dict[Cell, Field]() for term in forward}
-            for read in pool.map(
-                OptionProblem.solve, backward, backward.values(), repeat(forward), repeat(dates)
-            ):
-                for (term, cell), values in read.items():
-                    options[term][cell] = options[term].get(cell, 0.0) + values
+            options = {term: dict[Cell, list[Surface]]() for term in forward}
+            for own in pool.map(OptionProblem.solve, backward, backward.values(), repeat(dates)):
+                for (term, cell), surface in own.items():
+                    options[term].setdefault(cell, []).append(surface)
             given = repeat(None) if self.rough else options.values()
             solved = pool.map(TermProblem.solve, problems, forward.values(), repeat(dates), given)
-            for readings, own in zip(found.values(), solved, strict=True):
-                readings |= own
+            for readings, further in zip(found.values(), solved, strict=True):
+                readings |= further
         return found
 
     def on_levels(self, held: int, weights: Sequence[Weights], rows: int) -> FloatArray:
@@ -120,9 +130,8 @@ class Solution:
         unseen, last = np.zeros(fine.shape), self._levels[-1]
         for date, own in enumerate(weights):
             readings = [(weight, last[term][held, date]) for term, weight in own.items()]
-            unseen[:, date] = 2.0 * abs(
-                sum(w * reading.blur[: len(fine)] for w, reading in readings)
-            )
+            blur = np.sum([w * reading.blur[: len(fine)] for w, reading in readings], axis=0)
+            unseen[:, date] = 2.0 * np.abs(blur)
             unseen[:, date] += sum(abs(w) * reading.unseen for w, reading in readings)
         # Where all is smooth, the error is a third of the change. But the change can pass through
         # zero by chance, so a share of the extrapolation itself stays in.

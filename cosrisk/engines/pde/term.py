@@ -11,18 +11,18 @@ from cosrisk.engines.pde.clock import Clock
 from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Fineness, Lattice
 from cosrisk.engines.pde.noise import Term
-from cosrisk.numerics.adi import Field
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.smoothing import positive_part, quantile
 
 SPACING, WIDE_SPACING = 1.0, 1.6  # deviations between nodes, on level 1
 WEAK = 0.3  # a factor with less than this share of the strongest one's effect gets the wide one
-# Where a variance all but dies, the density has a spike that no grid resolves, and ripples below
-# zero. Against QuantLib's Heston prices, the error was up to this share of the ripples' weight.
+# A density that its grid does not resolve, as where a variance all but dies, ripples below zero.
+# Against QuantLib's Heston prices, the error was up to this share of the ripples' weight.
 RIPPLES = 0.15
 WIDER = 1.25
 
 Cell = tuple[int, int]  # a netting set and a date, by their places in the job
+Surface = tuple[Lattice, FloatArray]  # some options' values at one date, on their own grid
 
 
 class Demand(NamedTuple):
@@ -59,7 +59,7 @@ class TermProblem:
         )
 
     def solve(
-        self, lattice: Lattice, dates: range, options: Mapping[Cell, Field] | None
+        self, lattice: Lattice, dates: range, options: Mapping[Cell, Sequence[Surface]] | None
     ) -> dict[Cell, Reading]:
         """For some of the dates. Without the options' values, rough ones are taken."""
         due: dict[int, list[Cell]] = {}
@@ -73,7 +73,8 @@ class TermProblem:
                 if options is None:
                     values = holding.rough_value(self.term, state)
                 else:
-                    values = linear.value(holding.linear, state) + options.get(cell, 0.0)
+                    read = (grid.read(own, lattice, stop) for grid, own in options.get(cell, ()))
+                    values = sum(read, linear.value(holding.linear, state))
                 found[cell] = _read(lattice, stop, lattice.spread(values), (masses, prices), levels)
         return found
 
@@ -113,7 +114,6 @@ def _read(
     for axis, factor in enumerate(lattice.sub.factors):
         for face in (-1,) if factor.kind == "variance" else (0, -1):  # w = 0 is the model's own
             unseen += abs(np.vdot(masses.take(face, axis), np.abs(values.take(face, axis))))
-    if any(factor.kind == "variance" for factor in lattice.sub.factors):
-        unseen += RIPPLES * np.vdot(np.maximum(-masses, 0.0), width)
+    unseen += RIPPLES * np.vdot(np.maximum(-masses, 0.0), width)
     found = figures(width)
     return Reading(found, figures(WIDER * width) - found, unseen)
