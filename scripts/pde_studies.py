@@ -122,7 +122,7 @@ def variance_ratios() -> None:
 
 
 def orders() -> None:
-    """Of discounted EE at one date, in a term of three dimensions: from three grids, or steps."""
+    """From three grids, or steps: of the means and three quantiles, in a term of three factors."""
     rows = []
     heston = case("Heston")
     calm = replace(heston.model.heston["USD"], volatility_of_variance=0.08)
@@ -135,14 +135,15 @@ def orders() -> None:
         ),
         ("Heston", heston, "fx rate variance"),
     ):
-        job = replace(whole, times=np.array([4.5]))
-        problems = Solution(job, BASE, 3).problems()
+        job = replace(whole, times=np.array([4.5]), quantiles=(0.1, 0.5, 0.9))
+        problems = Solution(job, BASE, 3).problems([0])
         problem = [p for p in problems if [f.kind for f in p.term] == kinds.split()][-1]
         row = [name]
         for grids in ([(3, 2), (6, 2), (12, 2)], [(2, 4), (2, 8), (2, 16)]):
             lattices = [problem.lattice(level, steps) for level, steps in grids]
-            values = [problem.solve(grid, range(1), {})[0, 0].figures[3] for grid in lattices]
-            row.append(f"{np.log2(np.divide(*np.diff(values))):.2f}")
+            values = [problem.solve(grid, range(1), {})[0, 0].figures for grid in lattices]
+            coarse, fine = np.linalg.norm(np.diff(values, axis=0), axis=1)
+            row.append(f"{np.log2(coarse / fine):.2f}")
         lattice, last = problem.lattice(4), problem.clock.stops.size - 1
         *_, (_, masses, prices) = densities(lattice, last)
         values = payoff = lattice.spread(np.maximum(lattice.state(last).fx["USD"] - 0.8, 0.0))

@@ -81,6 +81,16 @@ def test_a_cross_between_correlated_currencies_has_margrabes_value(rho):
         assert found == pytest.approx(exact.ee.value[0], rel=1e-3, abs=1e-2)
 
 
+def test_a_tight_spread_about_to_expire_is_within_its_bound():
+    rows = [
+        fx_option("EUR", 1e6, "USD", 1.1e6, 1.0),
+        fx_option("EUR", 1e6, "USD", 1.11e6, 1.0, -1.0),
+    ]
+    found = PdeEngine().run(job(cases.fx_setup(), [rows], [0.997])).counterparty.ee
+    low, high = (cases.forward_profile(np.ones(1), (0.5,), k).ee.value for k in (1.1e6, 1.11e6))
+    assert abs(found.value - (low - high)) <= 1.5 * found.error
+
+
 def test_a_smaller_tolerance_is_met():
     times = np.array([0.5, 1.5])
     found = PdeEngine(1e-5).run(job(cases.fx_setup(), [cases.forward()], times)).counterparty

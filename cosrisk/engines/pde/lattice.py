@@ -96,7 +96,7 @@ class Lattice:
             point.get(factor, float(factor.kind == "variance")) - start
             for factor, start in zip(self.sub.factors, origin, strict=True)
         ]
-        z = _times(np.linalg.inv(self.frame.axes(stop)), state)
+        z = _times(np.asarray(np.linalg.inv(self.frame.axes(stop))), state)
         return interpolate([mesh.nodes for mesh in self.meshes], values, z)
 
     def _mesh(self, axis: int, reach: float) -> Mesh:
@@ -133,7 +133,7 @@ class Lattice:
         times = np.linspace(self.clock.stops[stop], self.clock.stops[stop + 1], count + 1)
         frame = self.frame.between(stop, count)
         for n in range(count)[:: -1 if backward else 1]:
-            yield self._step(*times[n : n + 2], frame.between(n, 1))
+            yield self._step(times[n], times[n + 1], frame.between(n, 1))
 
     def _step(self, start: float, end: float, ends: Frame) -> tuple[Step, Field]:
         """With y = m + A z, z moves by A^-1 (dy - dm - dA z)."""
@@ -158,6 +158,9 @@ class Lattice:
 
     def start(self) -> FloatArray:
         return reduce(np.multiply.outer, (mesh.point_mass() for mesh in self.meshes), np.ones(()))
+
+    def has_moved(self, axis: int, stop: int) -> bool:
+        return bool(self._filled[stop, axis] > 0.5)
 
     def settled(self, masses: FloatArray, stop: int) -> FloatArray:
         """The masses, back on their starting node along any axis that has not moved."""

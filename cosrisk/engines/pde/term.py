@@ -20,6 +20,7 @@ WEAK = 0.3  # a factor with less than this share of the strongest one's effect g
 # Against QuantLib's Heston prices, the error was up to this share of the ripples' weight.
 RIPPLES = 0.15
 WIDER = 1.25
+SAWTOOTH = 0.5  # of the gap between the even nodes and the odd ones, which a narrow feature opens
 
 Cell = tuple[int, int]  # a netting set and a date, by their places in the job
 Surface = tuple[Lattice, FloatArray]  # some options' values at one date, on their own grid
@@ -110,9 +111,14 @@ def _read(
         means += [np.vdot(prices, side) for side in sides if lattice.sub.risk_neutral]
         return np.append(means, [quantile(masses, values, width, level) for level in levels])
 
-    unseen = 0.0  # the mean of |V| on the grid's faces, where the equation is cut off
+    unseen = 0.0
     for axis, factor in enumerate(lattice.sub.factors):
-        for face in (-1,) if factor.kind == "variance" else (0, -1):  # w = 0 is the model's own
+        if factor.kind != "variance" and lattice.has_moved(axis, stop):
+            sums = (
+                np.moveaxis(masses * values, axis, 0).reshape(lattice.shape[axis], -1).sum(axis=1)
+            )
+            unseen += SAWTOOTH * abs(sums[::2].sum() - sums[1::2].sum())
+        for face in (-1,) if factor.kind == "variance" else (0, -1):  # the equation is cut there
             unseen += abs(np.vdot(masses.take(face, axis), np.abs(values.take(face, axis))))
     unseen += RIPPLES * np.vdot(np.maximum(-masses, 0.0), width)
     found = figures(width)
