@@ -122,24 +122,19 @@ def variance_ratios() -> None:
 
 
 def orders() -> None:
-    """From three grids, or steps: of the means and three quantiles, in a term of three factors."""
+    """From three grids, or steps: of the means and three quantiles, in one term."""
     rows = []
-    heston = case("Heston")
-    calm = replace(heston.model.heston["USD"], volatility_of_variance=0.08)
-    for name, whole, kinds in (
-        ("A", case("A"), "fx rate rate"),
-        (
-            "Heston, Feller met",
-            replace(heston, model=heston.model.with_heston("USD", calm)),
-            "fx rate variance",
-        ),
-        ("Heston", heston, "fx rate variance"),
+    for name, kinds, first in (
+        ("A", "fx rate rate", 2),
+        ("Heston", "fx rate variance", 2),
+        ("Heston", "fx variance", 8),
     ):
-        job = replace(whole, times=np.array([4.5]), quantiles=(0.1, 0.5, 0.9))
+        job = replace(case(name), times=np.array([4.5]), quantiles=(0.1, 0.5, 0.9))
         problems = Solution(job, BASE, 3).problems([0])
         problem = [p for p in problems if [f.kind for f in p.term] == kinds.split()][-1]
-        row = [name]
-        for grids in ([(3, 2), (6, 2), (12, 2)], [(2, 4), (2, 8), (2, 16)]):
+        levels = [first, 2 * first, 4 * first]
+        row = [name, kinds, ", ".join(map(str, levels))]
+        for grids in ([(level, 4 * first) for level in levels], [(2, 4), (2, 8), (2, 16)]):
             lattices = [problem.lattice(level, steps) for level, steps in grids]
             values = [problem.solve(grid, range(1), {})[0, 0].figures for grid in lattices]
             coarse, fine = np.linalg.norm(np.diff(values, axis=0), axis=1)
@@ -152,7 +147,15 @@ def orders() -> None:
                 values = step.backward(values, rate)
         gap = np.vdot(lattice.start(), values) / np.vdot(prices, payoff) - 1.0
         rows.append([*row, f"{abs(masses.sum() - 1.0):.0e}", f"{abs(gap):.0e}"])
-    header = ["Case", "Order in space", "In time", "Mass lost", "Forward against backward"]
+    header = [
+        "Case",
+        "Term",
+        "Levels",
+        "Order in space",
+        "In time",
+        "Mass lost",
+        "Forward against backward",
+    ]
     print_table("The scheme", header, rows)
 
 

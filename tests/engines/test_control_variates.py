@@ -3,14 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cosrisk.engines.controls import Control
 from cosrisk.engines.cos.engine import CosEngine
 from cosrisk.engines.mc import engine as mc_module
 from cosrisk.engines.mc.engine import MonteCarloEngine
+from cosrisk.engines.mc.variates import Correction
 from cosrisk.engines.pde.engine import PdeEngine
 from cosrisk.products.agreement import Agreement
 from cosrisk.risk.comparison import compare_profiles
 from cosrisk.risk.controlled import Controlled
-from scripts import heston_cases
+from scripts import de_graaf_cases, heston_cases
 from tests.engines import mc_cases as cases
 from tests.engines.option_cases import caplet, fx_option, job, swap, swaption
 
@@ -48,6 +50,21 @@ def test_a_control_that_is_the_whole_model_leaves_only_the_grids_error():
     found = controlled(1000).run(job(cases.fx_setup(), [cases.forward()], times)).counterparty
     assert found.ee.value == pytest.approx(cases.forward_profile(times, (0.5,)).ee.value, rel=3e-4)
     assert (found.ee_variances[1] < 1e-6 * found.ee_variances[0]).all()
+
+
+def test_a_control_whose_mean_is_in_doubt_is_hardly_used():
+    sample = np.random.default_rng(0).normal(size=10_000)
+    wrong = Control(sample[None] + 0.5, np.array([0.5]))  # 25 times the sample's own error
+    correction = Correction.fit([sample], wrong)
+    assert abs(correction.offsets.mean()) < 0.002 and correction.error[0] < 0.002
+
+
+@pytest.mark.parametrize(("name", "least"), [("A", 100), ("B", 50)])
+def test_two_dimensions_cut_the_variance_as_published(name, least):
+    # Source: de Graaf, Kandhai and Reisinger, section 5.6.
+    own = replace(de_graaf_cases.case(name), times=np.array([1.0, 2.5, 4.0]))
+    without, left = controlled(5000).run(own).counterparty.ee_variances
+    assert (without > least * left).all()
 
 
 def test_any_book_is_taken_without_bias_in_any_number_of_passes(monkeypatch):

@@ -215,6 +215,19 @@ def test_the_weights_are_the_known_binomials(factors, base, order):
         assert shared == pytest.approx(plan.total.get(term, 0.0), abs=1e-9)
 
 
+def test_both_sides_of_a_shock_keep_the_unshocked_base():
+    _, model = at_par(heston_cases.world(heston_cases.TYPICAL, measure="real-world"))
+    model = replace(model.twin(), fx=dict.fromkeys(model.fx, model.fx["JPY"]))
+    market = cases.fx_setup()[0]
+    own = job((market, model), [[*cases.forward(), cases.payment("JPY", 2, -1.099e8)]], [1.0])
+    shocked = replace(own, market=replace(market, spots={**market.spots, "JPY": 0.0101}))
+    for engine, base in (
+        (PdeEngine(dimensions=1), "JPYUSD"),
+        (PdeEngine(dimensions=1, unshocked=own), "EURUSD"),
+    ):
+        assert engine.run(shocked).counterparty.contributions.keys() == {ANCHOR, base}
+
+
 def test_a_counterparty_adds_its_sets_and_has_no_pfe():
     times = np.array([0.5, 1.0])
     result = PdeEngine().run(
