@@ -102,33 +102,54 @@ def table_error(heston: Heston, t: float, life: float) -> float:
     return float(max(gaps))
 
 
-def step_bias(heston: Heston, expiry: float, correlation: float) -> str:
-    """Calls on the engine's paths, with the FX rate itself as a control variate."""
-    market, model = world(heston, 0.01 if correlation else 0.0, correlation)
-    strikes, end = near_strikes(model, expiry), np.array([expiry + 1e-8])
-    unit = Payments(np.zeros(1, int), np.ones(1, int), end, np.ones(1))
-    flows = Flows(("USD", "EUR"), ("USD", "EUR"), unit, Coupons.join([]), FxSettlements.join([]))
-    job = Job("", (NettingSet("", flows, 1.0),), market, model, np.array([expiry]), ())
+def unit_flows(currency: str, time: float) -> Flows:
+    names = ("USD", "EUR", "JPY")
+    unit = Payments(
+        np.zeros(1, int), np.array([names.index(currency)]), np.array([time]), np.ones(1)
+    )
+    return Flows(names, names, unit, Coupons.join([]), FxSettlements.join([]))
+
+
+def step_bias(model: Model, expiry: float, against: str = "USD") -> str:
+    """Calls on the engine's paths, with the FX forward itself as a control variate."""
+    market, pair, end = world(TYPICAL)[0], ("EUR", against), expiry + 1e-8
+    strikes = near_strikes(model, expiry, against)
+    sets = tuple(NettingSet(name, unit_flows(name, end), 1.0) for name in pair)
+    job = Job("", sets, market, model, np.array([expiry]), ())
     sampler = ScrambledSobol.of_at_least(PATHS)
     simulation = Simulation.plan(job, Memory.of(job), job.times, sampler, [1])
     values, discount = simulation.values(Group.build(job.sets, job))
-    bond, leg = (
-        market.curves["USD"].discount(end),
-        market.spots["EUR"] * market.curves["EUR"].discount(end),
+    bought, sold = (
+        values[0, k] / (market.spots[name] * market.curves[name].discount(end))
+        for k, name in enumerate(pair)
     )
-    gains = discount[0] * (values[0, 0] / leg - strikes[:, None] / bond)
+    gains = discount[0] * (bought - strikes[:, None] * sold)
     payoffs = np.maximum(gains, 0.0)
     slopes = np.array([np.cov(p, g)[0, 1] / g.var() for p, g in zip(payoffs, gains, strict=True)])
     controlled = payoffs - slopes[:, None] * (gains - 1.0 + strikes[:, None])
     runs = controlled.reshape(3, sampler.scramblings, -1).mean(axis=2)
-    truth = calls(model, expiry, strikes)
-    if correlation:
-        truth = simulated_calls(model, expiry, strikes, 100_000, 600)[0]
+    truth, doubt = calls(model, expiry, strikes, against), 0.0
+    if np.triu(model.correlations, 1).any():  # then the formula is not exact
+        truth, doubt = simulated_calls(model, expiry, strikes, 400_000, 400, against)
     mean, error = runs.mean(axis=1), 2.13 * runs.std(axis=1, ddof=1) / sampler.scramblings**0.5
     exact = volatilities(truth, strikes, expiry)
-    gap, noise = (volatilities(p, strikes, expiry) - exact for p in (mean, truth + error))
+    gap, noise = (
+        volatilities(p, strikes, expiry) - exact for p in (mean, truth + np.hypot(error, doubt))
+    )
     worst = np.abs(gap).argmax()
     return f"{gap[worst]:+.3f} ± {noise[worst]:.3f}"
+
+
+def step_biases() -> None:
+    expiries = (0.1, 1.0, 5.0)
+    cases = [(name, "None", world(heston)[1], "USD") for name, heston in SETS.items()]
+    cases += [("Yen", "Rates, -0.3", world(YEN, 0.01, -0.3)[1], "USD")]
+    cases += [("Typical", "Another FX rate, 0.8", cross(TYPICAL, 0.8), "JPY")]
+    rows = [
+        [name, label, *(step_bias(model, T, against) for T in expiries)]
+        for name, label, model, against in cases
+    ]
+    print_table("Step bias", ["Set", "Correlation", *expiries], rows)
 
 
 def cost(options: float) -> list[str]:
@@ -169,9 +190,7 @@ def main() -> None:
     lives = [(t, life) for t in (0.05, 1.0, 10.0) for life in (0.01, 0.5, 10.0)]
     rows = [[name, f"{max(table_error(h, *x) for x in lives):.0e}"] for name, h in SETS.items()]
     print_table("Tables", ["Set", "Worst error"], rows)
-    expiries, cases = (0.1, 1.0, 5.0), [*((name, 0.0) for name in SETS), ("Yen", -0.3)]
-    rows = [[name, c, *(step_bias(SETS[name], T, c) for T in expiries)] for name, c in cases]
-    print_table("Step bias", ["Set", "Correlation", *expiries], rows)
+    step_biases()
     header = ["FX options", "Years", "Lognormal (s)", "Heston (s)", "Ratio"]
     print_table("100 trades, 20 dates, 100,000 paths", header, [cost(0.0), cost(0.5)])
 

@@ -1,15 +1,16 @@
 """Monte Carlo with Heston pairs, against QuantLib, no arbitrage and the Gaussian engines."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from scipy.special import hyp1f1, poch
 
 from cosrisk.engines.cos.engine import CosEngine
 from cosrisk.engines.mc.engine import MonteCarloEngine
 from cosrisk.engines.mc.heston_options import PriceTable, VarianceAxis
 from cosrisk.engines.mc.holdings import Group
-from cosrisk.engines.mc.sampling import PseudoRandom
+from cosrisk.engines.mc.sampling import PseudoRandom, ScrambledSobol
 from cosrisk.engines.mc.simulation import Memory, Simulation
 from cosrisk.models.parameters import Heston
 from cosrisk.numerics.piecewise import Piecewise
@@ -83,23 +84,50 @@ def test_discounted_values_are_martingales(correlation):
         assert abs(gap) < 2 * (ours.error[1] + theirs.error[1]) < 0.08 * ours.value[0]
 
 
+def mean_volatility(heston, t):
+    """Times up to t, and E[sqrt(v)] at each: the half moment of a non-central chi-square."""
+    v0, kappa, theta, eta, _ = astuple(heston)
+    u = (np.arange(2000) + 0.5) * t / 2000
+    c, half = eta**2 * -np.expm1(-kappa * u) / (2 * kappa), 2 * kappa * theta / eta**2
+    return u, np.sqrt(c) * poch(half, 0.5) * hyp1f1(-0.5, half, -v0 * np.exp(-kappa * u) / c)
+
+
+def last_state(case, paths):
+    """The true factors, and the twin's."""
+    sampler = ScrambledSobol.of_at_least(paths)
+    simulation = Simulation.plan(case, Memory.of(case), case.times, sampler, [1])
+    states = np.empty((1, simulation.width, sampler.paths), np.float32)
+    simulation.values(Group.build(case.sets, case), states)
+    return (
+        {factor: states[0, row].astype(float) for factor, row in s.rows.items()}
+        for s in (simulation, simulation.twin())
+    )
+
+
 def test_the_quanto_drift_follows_the_true_volatility():
-    heston, t = Heston(0.09, 0.3, 0.09, 0.9, -0.5), 3.0
-    case = job(world(heston, 0.02, 0.4), [[cases.payment("EUR", 4, 1)]], [t])
-    simulation = paths_of(case, 20_000)
-    stop = simulation.timeline.stop(t)
-    visit = simulation._visit(Group.build(case.sets, case).views[0], 0)
-    true, twin = (
-        simulation._row(stop, s.rows["x", "EUR"]) for s in (simulation, simulation.twin())
+    heston, t = Heston(0.012, 1.5, 0.012, 0.3, -0.25), 2.0
+    true, twin = last_state(
+        job(world(heston, 0.02, 0.4), [[cases.payment("EUR", 4, 1)]], [t]), 2**15
     )
-    gap = np.concatenate([kept[true] - kept[twin] for _, _, kept in simulation._walk([visit])])
-    u = (np.arange(300) + 0.5) * t / 300
-    c = 0.81 * -np.expm1(-0.3 * u) / 1.2
-    exact = np.random.default_rng(0).noncentral_chisquare(
-        0.108 / 0.81, 0.09 * np.exp(-0.3 * u) / c, (4000, 300)
+    u, volatility = mean_volatility(heston, t)
+    drift = 0.4 * 0.02 * t * np.exp(-0.05 * (t - u))
+    found = (true["x", "EUR"] - twin["x", "EUR"]).mean() + drift.mean() * 0.012**0.5
+    assert found == pytest.approx((drift * volatility).mean(), rel=0.004)
+
+
+def test_two_log_fx_rates_have_the_covariance_of_the_closed_form():
+    """The root of each step's mean variance in place of its mean volatility gives too much."""
+    market, model = world(TYPICAL)
+    matrix = np.eye(5)
+    matrix[3, 4] = matrix[4, 3] = 0.85
+    legs = [cases.payment("EUR", 2, 1), cases.payment("JPY", 2, 1)]
+    true, twin = last_state(
+        job((market, replace(model, correlations=matrix)), [legs], [1.0]), 2**17
     )
-    drift = 0.4 * 0.02 * (np.sqrt(c * exact).mean(axis=0) - 0.3)
-    assert gap.mean() == pytest.approx(np.sum(drift * np.exp(-0.05 * (t - u))) * t / 300, rel=0.05)
+    covariance = np.cov(true["fx", "EUR"], twin["fx", "JPY"])[0, 1]
+    assert covariance == pytest.approx(
+        0.85 * 0.1 * mean_volatility(TYPICAL, 1.0)[1].mean(), rel=0.004
+    )
 
 
 def test_each_of_two_heston_pairs_keeps_its_own_smile():

@@ -142,6 +142,8 @@ class Simulation:
         """For each chunk of paths and each visit, the kept states as (slots x width, paths)."""
         dynamics, slots, done = self.dynamics, self.timeline.slots, 0
         capacity, calls = self.timeline.capacity, self.timeline.stop(self.calls).tolist()
+        # A stream of its own, so that the twin's paths do not depend on it.
+        spare = np.random.Generator(np.random.SFC64(self.seed).spawn(1)[0])
         for size, normals in self.sampler.chunks(dynamics, capacity * self.width, self.seed, calls):
             kept = np.empty((capacity, self.width, size))
             kept[slots[0]] = np.eye(self.width, 1)  # today: the constant is 1, every factor 0
@@ -149,13 +151,18 @@ class Simulation:
                 kept[slots[0], path.rows["variance", path.currency]] = path.initial_variance
             reached = 0
             for visit in visits:
-                self._advance(kept, normals, reached, visit.stop)
+                self._advance(kept, normals, spare, reached, visit.stop)
                 reached = visit.stop
                 yield visit, slice(done, done + size), kept.reshape(-1, size)
             done += size
 
     def _advance(
-        self, kept: FloatArray, normals: Callable[[slice], FloatArray], start: int, stop: int
+        self,
+        kept: FloatArray,
+        normals: Callable[[slice], FloatArray],
+        spare: np.random.Generator,
+        start: int,
+        stop: int,
     ) -> None:
         dynamics, slots = self.dynamics, self.timeline.slots
         stride = 1 if self.variances else STEPS_PER_DRAW  # a variance needs both ends of each step
@@ -164,7 +171,8 @@ class Simulation:
             carry, shock = dynamics.carry[steps], dynamics.shock[steps]
             advance(kept, slots[first:], carry, shock, normals(steps))
             for path in self.variances:
-                path.advance(kept[slots[first]], kept[slots[first + 1]], first)
+                before, after = kept[slots[first]], kept[slots[first + 1]]
+                path.advance(before, after, spare.standard_normal(len(after[0])), first)
 
     def _row(self, stop: IntArray, row_in_state: int) -> IntArray:
         return np.asarray(self.timeline.slots[stop] * self.width + row_in_state)
