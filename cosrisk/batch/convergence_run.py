@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from cosrisk.batch.heston_options import approximation_notes, unpriced
 from cosrisk.batch.planning import make_plan
+from cosrisk.batch.router import as_problems
 from cosrisk.engines.job import Job
-from cosrisk.errors import refuse
+from cosrisk.errors import InputError, refuse
 from cosrisk.io.convergence_chart import convergence_chart
 from cosrisk.io.inputs import read_inputs
 from cosrisk.io.output import check_folder, csv_bytes, write_files
@@ -24,8 +26,10 @@ def run_convergence(settings: Settings, out: Path) -> tuple[pd.DataFrame, list[s
     """The studies of one counterparty and of its largest netting set, and notes for the user."""
     check_folder(out)
     inputs = read_inputs(settings)
-    notes = list(inputs.notes)
-    job = _chosen_job(make_plan(settings, inputs), settings)
+    job = _chosen_job(plan := make_plan(settings, inputs), settings)
+    if problems := as_problems({f: [s.name]} for s in job.sets for f in unpriced(s, job.model)):
+        raise InputError(problems)
+    notes = [*inputs.notes, *approximation_notes(plan.book, [job.model], [job.name])]
     if settings.engine == "pde":
         notes.append("The engine pde is not used, since `converge` studies COS and Monte Carlo")
     if pairs := heston_pairs(job.sets, job.model):

@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from cosrisk.batch.extras import Extras, included, make_extras
+from cosrisk.batch.heston_options import approximation_notes
 from cosrisk.batch.planning import idle_settings, make_plan
 from cosrisk.batch.record import Record, exit_code
 from cosrisk.batch.router import Router, as_problems
@@ -28,6 +29,10 @@ from cosrisk.risk.tables import exposure_table
 
 Command = Literal["pfe", "cva", "sensitivities", "compare"]
 NO_CREDIT_NOTE = "The market has no credit curves, so there are no sensitivities of CVA"
+SELF_COMPARISON_NOTE = (
+    "With --control-variates, Monte Carlo takes much of each mean from the PDE, so this run "
+    "largely compares the PDE with itself. For an independent check, leave that setting out"
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -85,7 +90,8 @@ def run_exposure(
         findings = [*shortfalls(runs[1], f"{settings.against}: "), *disagreements(comparison)]
         results = replace(results, comparison=comparison).with_findings(findings)
     engines = list(dict.fromkeys(name for router in routers for name in router.engines))
-    notes = [*inputs.notes, *notes, *extras.notes, *idle_settings(settings, engines), *missed]
+    notes = [*_caveats(routers[0], plan, engines), *inputs.notes, *notes, *extras.notes]
+    notes += [*idle_settings(settings, engines), *missed]
     notes += [*extras.idle(settings), *left_out_notes(runs[0])]
     notes += [answer.warning for answer in runs[0] if answer.warning]
     complete, agree = not missed, "disagreement" not in set(results.findings["kind"])
@@ -140,6 +146,13 @@ def _routers(settings: Settings, plan: Plan, extras: Extras, *, comparing: bool)
     if problems := as_problems(refusals):
         raise InputError(problems)
     return routers
+
+
+def _caveats(router: Router, plan: Plan, engines: list[str]) -> list[str]:
+    """What the error bounds, and a comparison's verdict, do not show."""
+    both = router.comparing and {"mc", "pde"} <= set(engines)
+    notes = [SELF_COMPARISON_NOTE] * (both and router.settings.control_variates)
+    return notes + approximation_notes(plan.book, router.models(plan.model), against_pde=both)
 
 
 def _with_extras(comparison: pd.DataFrame, first: Results, second: Results) -> pd.DataFrame:

@@ -15,6 +15,7 @@ import pandas as pd
 from cosrisk.batch.checkpoint import Checkpoint, claim
 from cosrisk.batch.dispatch import Dispatcher, log, open_pool
 from cosrisk.batch.fingerprint import source_digest, versions
+from cosrisk.batch.heston_options import approximation_notes
 from cosrisk.batch.night import Night, prepare
 from cosrisk.batch.planning import idle_settings
 from cosrisk.batch.record import Record
@@ -153,7 +154,13 @@ def _vanished(night: Night, root: Path, day: date, notes: list[str]) -> list[Fin
 def _record(night: Night, results: Results, kept: KeptInputs, notes: list[str]) -> Record:
     kinds, engines = set(results.findings["kind"]), sorted(night.router.engines)
     idle = idle_settings(night.settings, engines or [night.settings.engine or USUAL], nightly=True)
-    warnings = [*night.notes, *idle, *notes]
+    models, computed = night.router.models(night.plan.model), {*night.parties} - {*night.refused}
+    warnings = [
+        *approximation_notes(night.plan.book, models, computed),
+        *night.notes,
+        *idle,
+        *notes,
+    ]
     warnings += night.extras.idle(night.settings)
     return Record(
         "run",

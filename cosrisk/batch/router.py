@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from cosrisk.batch.heston_options import unpriced
 from cosrisk.batch.planning import make_engine
 from cosrisk.engines.job import Engine, NettingSet
 from cosrisk.engines.pde.limits import obstacles
@@ -106,6 +107,9 @@ class Router:
     def _faults(
         self, party: str, held: NettingSet, engine: str, model: Model
     ) -> Iterator[tuple[str, str]]:
+        if priceless := list(unpriced(held, model)):  # advice on engines would then mislead
+            yield from priceless
+            return
         pairs, excepted = heston_pairs([held], model), self._exception(party, held.name)
         if engine == "cos" and pairs:
             remedy = "Choose mc or pde, or name no engine"

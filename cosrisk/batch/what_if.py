@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosrisk.batch.extras import Extras, included, make_extras
+from cosrisk.batch.heston_options import approximation_notes
 from cosrisk.batch.night import Night, prepare
 from cosrisk.batch.record import exit_code
 from cosrisk.batch.workers import Progress, run_orders
@@ -78,6 +79,7 @@ def run_what_if(
     unchecked = limits.loc[limits["status"] == "unchecked", ["case", "counterparty"]].to_numpy()
     missed += [f"{case.title()}: {who!r} has no PFE to check limits on" for case, who in unchecked]
     notes = [*night.notes, *extras.notes, *_newcomers(*plans), *_engine_notes(halves)]
+    notes += approximation_notes(night.plan.book, night.router.models(night.plan.model), parties)
     warnings = list(dict.fromkeys([*notes, *missed]))
     code = exit_code(complete=not missed, checks_passed=not breach)
     return WhatIf(exposure, summary, limits, warnings, code, cva)

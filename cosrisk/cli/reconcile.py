@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from cosrisk.cli.options import DEFAULT_OUT, INPUTS, OUT, PROFILES, READING, with_options
-from cosrisk.cli.terminal import amount_format, say, show_table
+from cosrisk.cli.terminal import amount_format, say, show_table, show_warnings
 from cosrisk.errors import ExitCode, InputError
 
 if TYPE_CHECKING:
@@ -57,10 +57,13 @@ def validate(**flags: Any) -> None:
 @with_options(INPUTS, OUT, READING)
 def cashflows(**flags: Any) -> None:
     """List every unpaid flow with its dates, fixing, rate, amount and present value."""
+    from cosrisk.batch.heston_options import approximation_notes
     from cosrisk.io.output import csv_bytes, write_files
 
     inputs, settings = _read(flags)
     out, base = settings.out or DEFAULT_OUT, inputs.market.base_currency
+    if inputs.model is not None:
+        show_warnings(approximation_notes(inputs.portfolio.book, [inputs.model]), elsewhere=False)
     flows = inputs.portfolio.cashflows(inputs.model)
     write_files(out, {"cashflows.csv": csv_bytes(flows)})
     times = ["accrual_start", "accrual_end", "fixing_date", "pay_date"]
@@ -97,6 +100,7 @@ def _check_settings(settings: "Settings", inputs: "Inputs") -> None:
     further = {*NIGHTLY, "include", "pricing_model", "engine", "base_factors"}
     if not (settings.model_fields_set & further or (inputs.model and inputs.model.heston)):
         return
+    from cosrisk.batch.heston_options import approximation_notes
     from cosrisk.batch.night import check_night
     from cosrisk.batch.router import as_problems
 
@@ -107,8 +111,9 @@ def _check_settings(settings: "Settings", inputs: "Inputs") -> None:
     problems += as_problems(router.refusals(book, model).values()) if model else []
     if problems:
         raise InputError(problems)
-    for note in router.forecast(book, model) if model else ():
-        say(f"Warning: {note}.")
+    if model is not None:
+        notes = [*router.forecast(book, model), *approximation_notes(book, router.models(model))]
+        show_warnings(notes, elsewhere=False)
 
 
 def _show_differences(values: "pd.DataFrame", tolerance: float, base: str) -> bool:
