@@ -184,6 +184,14 @@ def test_corrections_close_in_on_five_factors_and_the_bound_covers_the_rest():
     assert gaps[2] < 0.3 * min(gaps[:2])
 
 
+def test_the_bound_covers_a_cross_option_whose_rates_drift_from_their_forwards():
+    market, model = at_par(cases.wild_setup("real-world"))
+    fx = {**model.fx, "JPY": replace(model.fx["JPY"], drift=Piecewise.constant(-0.2))}
+    own = job((market, replace(model, fx=fx)), [[fx_option("EUR", 1e6, "JPY", 1.1e8, 1.0)]], [0.7])
+    found, truth = (e.run(own).counterparty.ee for e in (PdeEngine(dimensions=2), CosEngine()))
+    assert abs(found.value - truth.value) <= found.error <= 0.2 * truth.value
+
+
 def test_the_base_factor_contributes_its_own_exposure():
     # Source: Black's formula for the EUR forward, with the JPY legs at their forward value of 0.
     _, model = at_par(heston_cases.world(heston_cases.TYPICAL, measure="real-world"))

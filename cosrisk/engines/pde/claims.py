@@ -63,7 +63,10 @@ class RoughClaim:
     def value(self, pricing: SubModel, state: State) -> Field:
         if pricing.factors not in self._deviations:
             self._deviations[pricing.factors] = self._deviation(pricing)
-        forward = linear.value(self.underlying, state)
+        # To the backward equation, an FX rate that is held is at its forward, whatever its drift.
+        held = (c for c in self.underlying if Factor("fx", c) not in pricing.factors)
+        fx = {**state.fx, **{c: pricing.fx_level(c, self.t) for c in held}}
+        forward = linear.value(self.underlying, State(state.x, fx))
         return self.claim.position * bachelier(forward, 0.0, self._deviations[pricing.factors])
 
     def _deviation(self, pricing: SubModel) -> float:
