@@ -57,7 +57,6 @@ class Rows(NamedTuple):
     first_true: int
 
 
-@lru_cache(maxsize=4096)
 def root_shares(heston: Heston, h: float) -> FloatArray:
     """The average of sqrt(v) over a step, as a share of the root of the average of v.
 
@@ -66,12 +65,17 @@ def root_shares(heston: Heston, h: float) -> FloatArray:
     """
     if heston.volatility_of_variance == 0.0:  # as in the twin, which such a pair then follows
         return np.ones(_CELLS + 1)
+    return _root_shares(heston, float(f"{h:.1e}"))  # on that axis, close steps have one table
+
+
+@lru_cache(maxsize=4096)
+def _root_shares(heston: Heston, h: float) -> FloatArray:
     step, position = VarianceStep.of(heston, h), np.arange(_CELLS) / _CELLS
     starts = (step.root_scale * position / (1.0 - position)) ** 2
     root_time = (_NODES + 1.0) / 2.0  # in which E[sqrt(v)] is smooth, even from v = 0
     exact = root_moments(heston, starts, h * root_time**2)[0] @ (_WEIGHTS * root_time)
     stepped = np.sqrt(_integrals(step, starts, _SCORES) / h) @ _SCORE_WEIGHTS
-    return np.append(np.minimum(exact / stepped, 1.0), 1.0)
+    return np.append(exact / np.maximum(stepped, exact), 1.0)
 
 
 @kernel
