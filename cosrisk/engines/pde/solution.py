@@ -21,6 +21,7 @@ from cosrisk.numerics.arrays import FloatArray
 
 LEVELS = (2, 3, 4, 6, 8, 12, 16)  # the first three are always solved
 MOST_NODES = 600_000  # no later level is tried whose grid would have more
+MOST_WORK = 8e8  # nor one whose nodes times steps come to more, which take a minute or two
 STORED_VALUES = 2**24  # 128 MB of options' values; more dates than fit take several sweeps
 MOST_THREADS = 8  # each holds a grid's operators, of about 200 bytes a node
 
@@ -68,8 +69,9 @@ class Solution:
                     return
                 forward = {problem.term: problem.lattice(level) for problem in problems}
                 backward = {problem: problem.lattice(forward, level) for problem in options}
-                sizes = (math.prod(grid.shape) for grid in (*forward.values(), *backward.values()))
-                if len(self._levels) >= 3 and max(sizes) > MOST_NODES:
+                sizes = [math.prod(grid.shape) for grid in (*forward.values(), *backward.values())]
+                work = sum(sizes) * level * problems[0].clock.stops.size
+                if len(self._levels) >= 3 and (max(sizes) > MOST_NODES or work > MOST_WORK):
                     return
                 self._levels.append(self._solve(problems, forward, backward, pool))
 
