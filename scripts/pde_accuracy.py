@@ -36,13 +36,20 @@ def fitted(job: Job) -> Job:
 
 
 def with_heston(job: Job, rng: np.random.Generator) -> Job:
-    """Its first FX rate gets a variance that often breaks the Feller condition."""
+    """Its first FX rate gets a variance that often breaks the Feller condition.
+
+    With FX options it loses its other correlations, so that Monte Carlo's prices are exact.
+    """
     currency = next(iter(job.model.fx))
     level = float(job.model.fx[currency].volatility(0.0)) ** 2
     theta, kappa = level * rng.uniform(0.5, 2.0), rng.uniform(0.3, 2.0)
     eta = np.sqrt(2.0 * kappa * theta / rng.uniform(0.3, 2.0))
     heston = Heston(level, kappa, theta, eta, rng.uniform(-0.5, 0.3))
-    return replace(job, model=job.model.with_heston(currency, heston))
+    model, matrix = job.model.with_heston(currency, heston), job.model.correlations.copy()
+    if any(len(held.options.fx_options) for held in job.sets):
+        own = model.drivers.index(model.fx_driver(currency))
+        matrix[own] = matrix[:, own] = np.eye(len(matrix))[own]
+    return replace(job, model=replace(model, correlations=matrix))
 
 
 def cases() -> Iterator[tuple[str, Job]]:

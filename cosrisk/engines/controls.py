@@ -20,10 +20,11 @@ class Shocks(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Paths:
-    """By currency. Both are driven by the same Brownian motions."""
+    """By currency. All are driven by the same Brownian motions."""
 
     twin: Mapping[str, Shocks]  # with every variance held at its mean
     heston: Mapping[str, Shocks]  # of the currencies whose variance moves
+    variances: Mapping[str, FloatArray]  # their v
 
     def __len__(self) -> int:
         return next(iter(self.twin.values())).x.size
@@ -33,7 +34,7 @@ class Paths:
             {c: Shocks(*(column[paths] for column in own)) for c, own in part.items()}
             for part in (self.twin, self.heston)
         )
-        return Paths(twin, heston)
+        return Paths(twin, heston, {c: v[paths] for c, v in self.variances.items()})
 
 
 class Control(NamedTuple):

@@ -32,7 +32,7 @@ class Coefficients:
 
     drift: Sequence[Field]
     volatility: Sequence[Field]
-    correlation: FloatArray
+    correlation: FloatArray  # (axes, axes), and then any that broadcast to the grid
 
 
 class Step:
@@ -58,7 +58,7 @@ class Step:
             (j, k, rho * terms.volatility[j] * terms.volatility[k])
             for k in range(len(meshes))
             for j in range(k)
-            if (rho := terms.correlation[j, k])
+            if (rho := terms.correlation[j, k]).any()
         ]
 
     def backward(self, values: FloatArray, killing: Field = 0.0) -> FloatArray:

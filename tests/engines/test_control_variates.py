@@ -59,11 +59,13 @@ def test_a_control_whose_mean_is_in_doubt_is_hardly_used():
     assert abs(correction.offsets.mean()) < 0.002 and correction.error[0] < 0.002
 
 
-@pytest.mark.parametrize(("name", "least"), [("A", 100), ("B", 50)])
-def test_two_dimensions_cut_the_variance_as_published(name, least):
+@pytest.mark.parametrize(
+    ("name", "dimensions", "least"), [("A", 2, 100), ("B", 2, 50), ("B", 3, 200)]
+)
+def test_they_cut_the_variance_as_published(name, dimensions, least):
     # Source: de Graaf, Kandhai and Reisinger, section 5.6.
     own = replace(de_graaf_cases.case(name), times=np.array([1.0, 2.5, 4.0]))
-    without, left = controlled(5000).run(own).counterparty.ee_variances
+    without, left = controlled(5000, dimensions).run(own).counterparty.ee_variances
     assert (without > least * left).all()
 
 
@@ -92,6 +94,15 @@ def test_under_heston_they_give_quantlibs_price():
     found = controlled(4000).run(job((market, model), [forward], [1.0])).counterparty
     price = 1.1 * np.exp(-0.01) * heston_cases.quantlib_call(heston, 365, 1.0)
     assert found.discounted_ee.value[0] == pytest.approx(price, rel=5e-4)  # 2% without them
+
+
+def test_a_heston_options_control_follows_the_variance():
+    setup = heston_cases.world(heston := heston_cases.YEN)
+    own = job(setup, [[fx_option("EUR", 1, "USD", 1.1 * np.exp(0.06), 3.0)]], [1.0])
+    found = controlled(8000).run(own).counterparty
+    price = 1.1 * np.exp(-0.03) * heston_cases.quantlib_call(heston, 1095, 1.0)
+    assert found.discounted_ee.value[0] == pytest.approx(price, rel=3e-3)
+    assert np.divide(*found.ee_variances)[0] > 100
 
 
 def test_under_heston_with_rates_they_agree_with_plain_paths():

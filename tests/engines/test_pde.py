@@ -139,6 +139,47 @@ def test_heston_gives_quantlibs_call_forward_and_backward(heston):
         assert abs(found.value[0] - price) <= min(found.error[0] + 2e-4 * price, 1e-3 * price)
 
 
+@pytest.mark.parametrize(("against", "spot", "rate"), [("USD", 1.0, 0.03), ("JPY", 0.01, 0.0)])
+def test_a_heston_option_with_correlated_rates_has_the_full_models_price(against, spot, rate):
+    # Source: Black's formula on exact paths of the variance. It has four factors, or six.
+    market, model = at_par(heston_cases.world(heston_cases.YEN, 0.015, -0.4))
+    (call,), (doubt,) = heston_cases.simulated_calls(
+        model, 4.0, np.array([1.1]), 40_000, 80, against
+    )
+    amount, cost = np.exp(0.04) / 1.1, 1.1 * np.exp(4 * rate) / spot
+    options = [fx_option("EUR", amount, against, cost, 4.0)]
+    puts = [fx_option(against, cost, "EUR", amount, 4.0, -1.0)]
+    own = job((market, model), [options, puts], [0.0, 2.0], ())
+    for dimensions in (1, 2):
+        found = PdeEngine(dimensions=dimensions).run(own).sets
+        for figure, price in (
+            (found[0].discounted_ee, call),
+            (found[1].discounted_ene, call + 0.1),
+        ):
+            assert figure.error[0] + doubt < 3e-3 * call
+            assert (abs(figure.value - price) <= figure.error + 1.5 * doubt).all()
+
+
+def test_a_heston_options_value_converges_at_second_order():
+    setup = at_par(heston_cases.world(heston_cases.TYPICAL))
+    call = [fx_option("EUR", 1, "USD", 1.1 * np.exp(0.02) * 1.05, 1.0)]
+    price = 1.1 * np.exp(-0.01) * heston_cases.quantlib_call(heston_cases.TYPICAL, 365, 1.05)
+    solution = Solution(job(setup, [call], [0.0], ()), (), 1)
+    solution.refine((), lambda: False, 1)
+    errors = solution.on_levels(0, [solution.plans[0][0].total], 1).ravel() - price
+    order = -np.polyfit(np.log(solution_module.LEVELS), np.log(abs(errors)), 1)[0]
+    assert order == pytest.approx(2.0, abs=0.1)
+
+
+@pytest.mark.parametrize("left", [1e-8, 1e-4, 0.02])
+def test_a_heston_option_about_to_expire_keeps_its_discounted_mean(left):
+    setup = at_par(heston_cases.world(heston_cases.TYPICAL))
+    call = [fx_option("EUR", 1, "USD", 1.1 * np.exp(0.02), 1.0)]
+    price = 1.1 * np.exp(-0.01) * heston_cases.quantlib_call(heston_cases.TYPICAL, 365, 1.0)
+    found = PdeEngine().run(job(setup, [call], [0, 1 - left], ())).counterparty.discounted_ee
+    assert (abs(found.value - price) <= np.minimum(found.error, 2e-3 * price)).all()
+
+
 def test_a_density_that_no_grid_resolves_is_not_passed_as_accurate():
     setup, strike = at_par(heston_cases.world(heston_cases.HARSH)), 1.1 * np.exp(0.04) * 1.05
     price = 1.1 * np.exp(-0.02) * heston_cases.quantlib_call(heston_cases.HARSH, 730, 1.05)

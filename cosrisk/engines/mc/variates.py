@@ -55,4 +55,7 @@ def paths_of(simulation: Simulation, state: FloatArray) -> Paths:
         return Shocks(x, integral, y)
 
     twin = {currency: shocks(currency, False) for currency in simulation.dynamics.rates}
-    return Paths(twin, {v.currency: shocks(v.currency, True) for v in simulation.variances})
+    variances = {
+        v.currency: state[simulation.rows["variance", v.currency]] for v in simulation.variances
+    }
+    return Paths(twin, {currency: shocks(currency, True) for currency in variances}, variances)

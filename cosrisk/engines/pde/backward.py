@@ -1,11 +1,13 @@
 """Options' values, from Kolmogorov's backward equation under the risk-neutral measure.
 
-The equation is linear, so one sweep from the last expiry values all of a netting set's options on
-the same factors. Each term of the decomposition then reads the result at its own states.
+This takes swaptions, and options between a lognormal currency and the base, which have up to three
+factors. The equation is linear, so one sweep from the last expiry values all of a netting set's
+options on the same factors. Each term of the decomposition then reads the result at its own states.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from cosrisk.engines.pde.claims import Claim
 from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Fineness, Lattice
 from cosrisk.engines.pde.noise import Term
-from cosrisk.engines.pde.term import Cell, Surface, spacings
+from cosrisk.engines.pde.term import Reader, Surface, Sweep, spacings
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.smoothing import positive_part
 
@@ -24,21 +26,25 @@ class OptionProblem:
     world: World
     factors: Term  # those of the backward equation
     claims: dict[Claim, None] = field(default_factory=dict)  # an ordered set
-    readers: dict[tuple[Term, Cell], Holding] = field(default_factory=dict)
+    readers: dict[Reader, Holding] = field(default_factory=dict)
 
-    def lattice(self, forward: Mapping[Term, Lattice], level: int) -> Lattice:
+    def sweep(self, forward: Mapping[Term, Lattice], level: int) -> Sweep:
         targets = [forward[term] for term in dict.fromkeys(term for term, _ in self.readers)]
         fineness = Fineness(spacings(self.factors, self.readers.values()), level, level)
-        return Lattice(self.world.pricing(self.factors), targets[0].clock, fineness, targets)
+        lattice = Lattice(self.world.pricing(self.factors), targets[0].clock, fineness, targets)
+        return Sweep(lattice.size, lattice.work, partial(self._solve, lattice))
 
-    def solve(self, lattice: Lattice, dates: range) -> dict[tuple[Term, Cell], Surface]:
-        """For the readers of some of the dates."""
-        due: dict[int, list[tuple[Term, Cell]]] = {}
+    def _solve(self, lattice: Lattice, dates: range) -> dict[Reader, Surface]:
+        due: dict[int, list[Reader]] = {}
         for (term, cell), holding in self.readers.items():
             if cell[1] in dates:
                 due.setdefault(lattice.clock.place(holding.t), []).append((term, cell))
         sweep = backward_values(list(self.claims), lattice, min(due)) if due else ()
-        return {reader: (lattice, values) for stop, values in sweep for reader in due.get(stop, ())}
+        return {
+            reader: partial(lattice.read, values)
+            for stop, values in sweep
+            for reader in due.get(stop, ())
+        }
 
 
 def backward_values(

@@ -1,22 +1,18 @@
 """Options that end at their expiry: FX options, and European swaptions settled in cash."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cosrisk.engines.job import NettingSet
-from cosrisk.engines.pde import linear
-from cosrisk.engines.pde.linear import linear_at
-from cosrisk.engines.pde.noise import MOST_DIMENSIONS, Factor, Noise, Term
-from cosrisk.engines.pde.submodel import State, SubModel
+from cosrisk.engines.pde.linear import Linear, linear_at
+from cosrisk.engines.pde.noise import Factor, Noise
+from cosrisk.engines.pde.submodel import State
 from cosrisk.market.market import SAME_TIME
 from cosrisk.numerics.adi import Field
 from cosrisk.products.flows import Coupons, Flows, FxSettlements, Payments
-from cosrisk.valuation.black import bachelier
-
-_NUDGE = 1e-4  # of an x or a Y
+from cosrisk.valuation.heston_options import heston_side
 
 
 class Claim:
@@ -27,13 +23,26 @@ class Claim:
         self.currencies = [flows.currencies[code] for code in flows.used_currencies()]
         self.underlying = linear_at(flows, noise, expiry, expiry - SAME_TIME)
         self.factors = noise.factors([noise.model.base_currency, *self.currencies])
-        # One grid can hold three factors. But not two FX rates both together and each alone.
-        fx_rates = sum(factor.kind == "fx" for factor in self.factors)
-        self.solved_once = len(self.factors) <= MOST_DIMENSIONS and fx_rates <= 1
 
-    def priced_in(self, term: Term) -> Term:
-        """The factors that move when a term values it: all its own, or those that the term has."""
-        return tuple(factor for factor in self.factors if self.solved_once or factor in term)
+
+class FxClaim(Claim):
+    """A call (`side` 1) or a put (-1) on `currency`, which is the Heston one if either is."""
+
+    def __init__(self, expiry: float, position: float, flows: Flows, noise: Noise) -> None:
+        super().__init__(expiry, position, flows, noise)
+        one, other = self.currencies
+        self.currency, self.against = heston_side(noise.model, one, other) or (one, other)
+        self.side = float(np.sign(self.underlying[self.currency].forward))
+        self.has_variance = Factor("variance", self.currency) in self.factors
+        self.by_forward = self.has_variance or noise.model.base_currency not in self.currencies
+
+    def legs(self, underlying: Linear, state: State) -> tuple[Field, Field]:
+        """What `currency`'s amount and the strike are worth, in the base currency."""
+        forward, strike = (
+            np.abs(state.fx[c] * underlying[c].value(state.x.get(c)))
+            for c in (self.currency, self.against)
+        )
+        return forward, strike
 
 
 def claims_of(held: NettingSet, noise: Noise) -> Iterator[Claim]:
@@ -44,49 +53,8 @@ def claims_of(held: NettingSet, noise: Noise) -> Iterator[Claim]:
         currencies = np.array([options.currency[k], options.cost_currency[k]])
         amounts = np.array([options.amount[k], -options.cost[k]])
         exchange = Payments(options.trade[[k, k]], currencies, options.pay[[k, k]], amounts)
-        yield Claim(float(expiry), float(position), replace(empty, payments=exchange), noise)
+        yield FxClaim(float(expiry), float(position), replace(empty, payments=exchange), noise)
     for option in held.options.swaptions:
         payments, coupons = option.underlying(0)
         swap = replace(empty, payments=payments, coupons=coupons)
         yield Claim(float(option.exercises[0]), option.position, swap, noise)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class RoughClaim:
-    """A claim at one time, by Bachelier's formula. It serves where any close function will do."""
-
-    claim: Claim
-    t: float
-    underlying: linear.Linear
-    _deviations: dict[Term, float] = field(default_factory=dict)
-
-    def value(self, pricing: SubModel, state: State) -> Field:
-        if pricing.factors not in self._deviations:
-            self._deviations[pricing.factors] = self._deviation(pricing)
-        # To the backward equation, an FX rate that is held is at its forward, whatever its drift.
-        held = (c for c in self.underlying if Factor("fx", c) not in pricing.factors)
-        fx = {**state.fx, **{c: pricing.fx_level(c, self.t) for c in held}}
-        forward = linear.value(self.underlying, State(state.x, fx))
-        return self.claim.position * bachelier(forward, 0.0, self._deviations[pricing.factors])
-
-    def _deviation(self, pricing: SubModel) -> float:
-        """The underlying is a martingale, so its variance to come is the whole less that so far."""
-        claim, curve = self.claim, pricing.market.curves[pricing.model.base_currency]
-        discount = float(curve.discount(claim.expiry) / curve.discount(self.t))
-        whole = discount**2 * _variance(claim.underlying, pricing, claim.expiry)
-        return math.sqrt(max(whole - _variance(self.underlying, pricing, self.t), 0.0))
-
-
-def _variance(underlying: linear.Linear, sub: SubModel, t: float) -> float:
-    """To first order in the factors."""
-    factors, slopes = [], []
-    for currency, bonds in underlying.items():
-        change = float(bonds.value(_NUDGE) - bonds.value(-_NUDGE)) / (2.0 * _NUDGE)
-        for factor, slope in (
-            (Factor("fx", currency), bonds.forward),
-            (Factor("rate", currency), change),
-        ):
-            if factor in sub.factors:
-                factors.append(factor)
-                slopes.append(slope * sub.fx_level(currency, t))
-    return float(slopes @ sub.covariance(t, factors) @ slopes)

@@ -10,9 +10,10 @@ import numpy as np
 from cosrisk.engines.controls import Paths
 from cosrisk.engines.job import Job
 from cosrisk.engines.pde import linear
-from cosrisk.engines.pde.claims import Claim, RoughClaim
+from cosrisk.engines.pde.claims import Claim
 from cosrisk.engines.pde.linear import linear_at
 from cosrisk.engines.pde.noise import Factor, Noise, Term, variance_spread
+from cosrisk.engines.pde.rough import rough_option
 from cosrisk.engines.pde.submodel import State, SubModel
 from cosrisk.market.market import SAME_TIME
 from cosrisk.numerics.adi import Field
@@ -55,7 +56,7 @@ class Holding:
         noise, self.world, self.t = world.noise, world, t
         self.linear = linear_at(flows, noise, t, t + SAME_TIME)
         self.claims = [
-            RoughClaim(claim, t, linear_at(claim.flows, noise, t, t))
+            rough_option(claim, t, world.pricing(claim.factors))
             for claim in claims
             if claim.expiry > t + SAME_TIME
         ]
@@ -89,16 +90,17 @@ class Holding:
         )
         return Reach(live, frozenset(dependent))
 
-    def rough_value(self, term: Term, state: State) -> Field:
+    def rough_value(self, state: State) -> Field:
         """Exact but for the options."""
-        options = (c.value(self.world.pricing(c.claim.priced_in(term)), state) for c in self.claims)
-        return sum(options, linear.value(self.linear, state))
+        return sum(
+            (option.value(state) for option in self.claims), linear.value(self.linear, state)
+        )
 
     def figures(self, term: Term, paths: Paths) -> FloatArray:
         """(figures, paths) in a sub-model, with rough values."""
         state, discount = self.world.moving(term).along(self.t, paths)
         found = np.empty((self.world.figures, len(paths)))
-        found[0] = self.rough_value(term, state)
+        found[0] = self.rough_value(state)
         np.maximum(found[0], 0.0, out=found[1])
         np.subtract(found[1], found[0], out=found[2])
         if self.world.risk_neutral:
@@ -118,8 +120,8 @@ class Holding:
                 effects[factor] = 0.4 * min(spread, 1.0) * effects[Factor("fx", currency)]
                 continue
             probes = math.sqrt(max(sub.covariance(horizon, [factor])[0, 0], 0.0)) * _PROBES
-            point: dict[Factor, Field] = dict.fromkeys(live, 0.0) | {factor: probes}
-            values = self.rough_value(live, sub.state(self.t, point)) + np.zeros(3)
+            point: dict[Factor, Field] = {f: float(f.kind == "variance") for f in live}
+            values = self.rough_value(sub.state(self.t, point | {factor: probes})) + np.zeros(3)
             effects[factor] = math.sqrt(((values - values[0]) ** 2).sum() / 6.0)
             if factor.kind == "rate" and (world.risk_neutral or self.claims):
                 carry = sizes[currency].integral * self._fx_delta(effects, currency, horizon)

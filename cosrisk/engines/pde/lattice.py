@@ -64,6 +64,8 @@ class Lattice:
         reach = REACH + min((deviations * loadings).max(initial=0.0), REACH)
         self.meshes = [self._mesh(k, reach) for k in range(count)]
         self.shape = tuple(mesh.nodes.size for mesh in self.meshes)
+        self.size = math.prod(self.shape)
+        self.work = self.size * fineness.steps * clock.stops.size
         self._nodes = np.ix_(*(mesh.nodes for mesh in self.meshes))
 
     def _holding(self, readers: Sequence["Lattice"]) -> tuple[FloatArray, FloatArray]:
@@ -90,10 +92,10 @@ class Lattice:
         ]
 
     def read(self, values: FloatArray, other: "Lattice", stop: int) -> FloatArray:
-        """Values on this grid, at another's states."""
+        """Values on this grid, which has no variance, at another's states."""
         point, origin = other.point(stop), self.frame.centres[stop] - self._offsets(other, stop)
         state = [
-            point.get(factor, float(factor.kind == "variance")) - start
+            point.get(factor, 0.0) - start
             for factor, start in zip(self.sub.factors, origin, strict=True)
         ]
         z = _times(np.asarray(np.linalg.inv(self.frame.axes(stop))), state)
@@ -101,18 +103,13 @@ class Lattice:
 
     def _mesh(self, axis: int, reach: float) -> Mesh:
         (kind, currency), stops = self.sub.factors[axis], self.clock.stops
-        spacing, level, core = self.fineness.spacings[axis], self.fineness.level, CORE
+        spacing, level = self.fineness.spacings[axis], self.fineness.level
         if kind == "variance":
-            spread = _root_spread(self.sub.model.heston[currency], stops)
-            scale = min(spread, 0.5)
-            return squared_mesh(2.0 * scale, REACH * spread, spacing * scale, level)
+            return variance_mesh(self.sub.model.heston[currency], stops, spacing, level)
+        sizes = CORE, reach, spacing
         if kind == "fx" and Factor("variance", currency) in self.sub.factors:
-            heston = self.sub.model.heston[currency]
-            spread = max(variance_spread(heston, t) for t in stops.tolist())
-            # Paths whose variance dies make a sharp peak, and the others make long tails.
-            core, reach = core / (1.0 + 2.0 * spread), reach * (1.0 + 1.5 * spread)
-            spacing /= 1.0 + 1.5 * spread
-        return centred_mesh(core, reach, spacing, level)
+            sizes = peaked(*sizes, self.sub.model.heston[currency], stops)
+        return centred_mesh(*sizes, level)
 
     def _point(self, centres: FloatArray, axes: FloatArray) -> Point:
         moves = zip(self.sub.factors, centres, _times(axes, self._nodes), strict=True)
@@ -181,8 +178,19 @@ def _times(matrix: FloatArray, fields: Sequence[Field]) -> list[Field]:
     ]
 
 
-def _root_spread(heston: Heston, times: FloatArray) -> float:
-    """The widest deviation of sqrt(w), whose tail is that of a normal variable."""
+def peaked(
+    core: float, reach: float, spacing: float, heston: Heston, times: FloatArray
+) -> tuple[float, float, float]:
+    """An FX mesh's sizes: paths whose variance dies make a sharp peak, and others long tails."""
+    spread = max(variance_spread(heston, t) for t in times.tolist())
+    longer = 1.0 + 1.5 * spread
+    return core / (1.0 + 2.0 * spread), reach * longer, spacing / longer
+
+
+def variance_mesh(heston: Heston, times: FloatArray, spacing: float, level: int) -> Mesh:
+    """Sized by the widest deviation of sqrt(w), whose tail is that of a normal variable."""
     lasting = -np.expm1(-heston.mean_reversion * times) / heston.mean_reversion
     squares = heston.volatility_of_variance**2 * lasting / (4.0 * heston.mean(times))
-    return math.sqrt(squares.max())
+    spread = math.sqrt(squares.max())
+    scale = min(spread, 0.5)
+    return squared_mesh(2.0 * scale, REACH * spread, spacing * scale, level)

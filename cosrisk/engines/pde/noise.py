@@ -8,10 +8,12 @@ from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import gammainccinv, ndtr
 
 from cosrisk.engines.controls import Paths, Shocks
 from cosrisk.market.market import Market
 from cosrisk.models.gaussian import GaussianLaw, Observations
+from cosrisk.models.heston import scale
 from cosrisk.models.parameters import Heston, Model
 from cosrisk.numerics.arrays import FloatArray
 
@@ -79,16 +81,15 @@ class Noise:
     def sample(self, t: float, normals: FloatArray) -> Paths:
         """From (size + currencies, points) normals. Heston's part is a rough stand-in."""
         mean, covariance = self.moments(t)
-        scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-        sizes, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
-        root = (scale[:, None] * vectors * np.sqrt(np.maximum(sizes, 0.0)))[:, ::-1]
+        unit = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+        sizes, vectors = np.linalg.eigh(covariance / unit / unit[:, None])
+        root = (unit[:, None] * vectors * np.sqrt(np.maximum(sizes, 0.0)))[:, ::-1]
         twin = self.shocks(mean[:, None] + root @ normals[: self.size])
-        heston = {
-            c: _mixed(twin[c], self.model.heston[c], t, normal) if t > 0.0 else twin[c]
-            for c, normal in zip(self.currencies, normals[self.size :], strict=True)
-            if c in self.model.heston
-        }
-        return Paths(twin, heston)
+        heston, variances = {}, {}
+        for c, normal in zip(self.currencies, normals[self.size :], strict=True):
+            if c in self.model.heston:
+                heston[c], variances[c] = _mixed(twin[c], self.model.heston[c], t, normal)
+        return Paths(twin, heston, variances)
 
 
 def variance_spread(heston: Heston, t: float) -> float:
@@ -99,11 +100,16 @@ def variance_spread(heston: Heston, t: float) -> float:
     return float(deviation / heston.total(t)) if t > 0.0 else 0.0
 
 
-def _mixed(twin: Shocks, heston: Heston, t: float, normal: FloatArray) -> Shocks:
-    """The twin's FX noise on a lognormal clock, which has the spread of the true one."""
+def _mixed(twin: Shocks, heston: Heston, t: float, normal: FloatArray) -> tuple[Shocks, FloatArray]:
+    """The twin's FX noise on a lognormal clock, and a gamma v. Both have the true spreads."""
+    if t == 0.0 or heston.volatility_of_variance <= _STILL:
+        return twin, np.full(normal.size, heston.mean(t))
     total, rho = float(heston.total(t)), _AVERAGE_TO_END * heston.correlation
     spread = np.sqrt(np.log1p(variance_spread(heston, t) ** 2))
     driver = rho * twin.fx / np.sqrt(total) + np.sqrt(1.0 - rho**2) * normal
     clock = np.exp(spread * driver - spread**2 / 2.0)
     fx = np.sqrt(clock) * twin.fx - (clock - 1.0) * total / 2.0
-    return twin._replace(fx=fx - np.log(np.exp(fx).mean() / np.exp(twin.fx).mean()))
+    shocks = twin._replace(fx=fx - np.log(np.exp(fx).mean() / np.exp(twin.fx).mean()))
+    mean, old = heston.mean(t), heston.initial_variance * np.exp(-heston.mean_reversion * t)
+    shape = mean**2 / (2.0 * scale(heston, t) * (mean + old))  # E[v]^2 / Var[v]
+    return shocks, mean * gammainccinv(shape, ndtr(-driver)) / shape

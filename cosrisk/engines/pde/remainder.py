@@ -4,17 +4,22 @@ A few thousand Sobol points of the factors' law give the mean gap between the wh
 and the sum of the terms. The gap varies little, so they suffice for its size. It is never added.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
+from cosrisk.engines.controls import Paths
+from cosrisk.engines.pde.anova import Weights
+from cosrisk.engines.pde.holding import Holding
+from cosrisk.engines.pde.noise import Factor
 from cosrisk.engines.pde.solution import Solution
 from cosrisk.numerics.arrays import FloatArray
 
 POINTS, RUNS = 4096, 16  # each run of the sequence is even in itself, so their spread is the noise
 MARGIN = 1.1
-ROUGH_MARGIN = 2.0  # with the stand-in for Heston's law, or options solved within each term
+HESTON_DOUBT = 1.5  # times the variances' part of the gap, which a rough stand-in gives
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -35,20 +40,25 @@ def survey(solution: Solution) -> Survey:
         paths, total = world.noise.sample(t, normals), np.zeros(POINTS)
         for k in range(count):
             holding, plan = solution.holdings[k][date], solution.plans[k][date]
-            gap = holding.figures(holding.reach.live, paths)
-            total += gap[0]
-            deviations[k, date] = (gap[0] - gap[0, 0]).std()
-            if plan.exact:
-                continue
-            for term, weight in plan.total.items():
-                gap -= weight * holding.figures(term, paths)
-            rough = holding.has_variance
-            rough |= not all(c.claim.solved_once for c in holding.claims)
-            noise = (
-                2.0 * gap.reshape(len(gap), RUNS, -1).mean(axis=2).std(axis=1, ddof=1) / RUNS**0.5
-            )
-            remainders[k, :, date] = (
-                np.abs(gap.mean(axis=1)) * (ROUGH_MARGIN if rough else MARGIN) + noise
-            )
+            values = holding.figures(holding.reach.live, paths)[0]
+            total += values
+            deviations[k, date] = (values - values[0]).std()
+            if not plan.exact:
+                remainders[k, :, date] = _remainder(holding, plan.total, paths)
         deviations[-1, date] = (total - total[0]).std()
     return Survey(remainders, deviations)
+
+
+def _remainder(holding: Holding, terms: Weights, paths: Paths) -> FloatArray:
+    def gaps(moves: Callable[[Factor], bool]) -> FloatArray:
+        """(figures, runs) the whole model less the terms, where only some factors may move."""
+        weighted = ((holding.reach.live, 1.0), *((term, -w) for term, w in terms.items()))
+        gap = sum(w * holding.figures(tuple(filter(moves, term)), paths) for term, w in weighted)
+        return np.asarray(np.reshape(gap, (-1, RUNS, POINTS // RUNS)).mean(axis=2))
+
+    whole = gaps(lambda factor: True)
+    bound = MARGIN * np.abs(whole.mean(axis=1)) + 2.0 * whole.std(axis=1, ddof=1) / RUNS**0.5
+    if holding.has_variance:  # counted apart, since their part can cancel the rest by chance
+        normal = gaps(lambda factor: factor.kind != "variance")
+        bound += HESTON_DOUBT * np.abs((whole - normal).mean(axis=1))
+    return np.asarray(bound)

@@ -1,6 +1,5 @@
 """A job's terms, solved on finer and finer grids, and combined with Richardson's extrapolation."""
 
-import math
 import multiprocessing
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,10 +12,12 @@ from cosrisk.engines.pde.anova import Weights, decomposition
 from cosrisk.engines.pde.backward import OptionProblem
 from cosrisk.engines.pde.claims import claims_of
 from cosrisk.engines.pde.clock import Clock
+from cosrisk.engines.pde.exchange import ExchangeProblem
 from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Lattice
 from cosrisk.engines.pde.noise import Term
-from cosrisk.engines.pde.term import Cell, Demand, Reading, Surface, TermProblem
+from cosrisk.engines.pde.rough import RoughFxOption
+from cosrisk.engines.pde.term import Cell, Demand, Reading, Surface, Sweep, TermProblem
 from cosrisk.numerics.arrays import FloatArray
 
 LEVELS = (2, 3, 4, 6, 8, 12, 16)  # the first three are always solved
@@ -68,10 +69,10 @@ class Solution:
                 if len(self._levels) >= 3 and enough():
                     return
                 forward = {problem.term: problem.lattice(level) for problem in problems}
-                backward = {problem: problem.lattice(forward, level) for problem in options}
-                sizes = [math.prod(grid.shape) for grid in (*forward.values(), *backward.values())]
-                work = sum(sizes) * level * problems[0].clock.stops.size
-                if len(self._levels) >= 3 and (max(sizes) > MOST_NODES or work > MOST_WORK):
+                backward = [problem.sweep(forward, level) for problem in options]
+                grids: list[Lattice | Sweep] = [*forward.values(), *backward]
+                size, work = max(grid.size for grid in grids), sum(grid.work for grid in grids)
+                if len(self._levels) >= 3 and (size > MOST_NODES or work > MOST_WORK):
                     return
                 self._levels.append(self._solve(problems, forward, backward, pool))
 
@@ -93,14 +94,14 @@ class Solution:
         self,
         problems: Sequence[TermProblem],
         forward: Mapping[Term, Lattice],
-        backward: Mapping[OptionProblem, Lattice],
+        backward: Sequence[Sweep],
         pool: ThreadPoolExecutor,
     ) -> dict[Term, dict[Cell, Reading]]:
         count, found = self.job.times.size, {term: dict[Cell, Reading]() for term in forward}
-        span = max(STORED_VALUES // sum((math.prod(g.shape) for g in backward.values()), 1), 1)
+        span = max(STORED_VALUES // sum((sweep.size for sweep in backward), 1), 1)
         for dates in (range(first, min(first + span, count)) for first in range(0, count, span)):
             options = {term: dict[Cell, list[Surface]]() for term in forward}
-            for own in pool.map(OptionProblem.solve, backward, backward.values(), repeat(dates)):
+            for own in pool.map(lambda sweep, some: sweep.solve(some), backward, repeat(dates)):
                 for (term, cell), surface in own.items():
                     options[term].setdefault(cell, []).append(surface)
             given = repeat(None) if self.rough else options.values()
@@ -143,15 +144,24 @@ class Solution:
         return fine, margin * change + share * np.abs(fine - finest) + unseen
 
 
-def _option_problems(problems: Sequence[TermProblem]) -> list[OptionProblem]:
-    found: dict[tuple[int, Term, Term], OptionProblem] = {}
+def _option_problems(problems: Sequence[TermProblem]) -> list[OptionProblem | ExchangeProblem]:
+    """Options are solved on their own factors where one grid holds those, or else on a forward."""
+    whole: dict[tuple[int, Term], OptionProblem] = {}
+    exchanges: dict[tuple[str, str, float], ExchangeProblem] = {}
     for problem in problems:
+        world = problem.world
         for cell, (holding, _) in problem.demands.items():
-            for claim in (rough.claim for rough in holding.claims):
-                key = (cell[0], claim.factors, claim.priced_in(problem.term))
-                own = found.setdefault(key, OptionProblem(problem.world, key[2]))
-                own.claims[claim], own.readers[problem.term, cell] = None, holding
-    return sorted(found.values(), key=lambda problem: -len(problem.factors))
+            for option in holding.claims:
+                factors, reader = option.claim.factors, (problem.term, cell)
+                if isinstance(option, RoughFxOption) and option.claim.by_forward:
+                    claim = option.claim
+                    key = claim.currency, claim.against, claim.expiry
+                    new = ExchangeProblem(world.pricing(factors), claim)
+                    exchanges.setdefault(key, new).readers.setdefault(reader, []).append(option)
+                else:
+                    own = whole.setdefault((cell[0], factors), OptionProblem(world, factors))
+                    own.claims[option.claim], own.readers[reader] = None, holding
+    return [*sorted(whole.values(), key=lambda own: -len(own.factors)), *exchanges.values()]
 
 
 def _thread_count(threads: int | None) -> int:

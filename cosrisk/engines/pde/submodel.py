@@ -32,6 +32,7 @@ class State:
 
     x: Mapping[str, Field]  # of the currencies whose rate moves
     fx: Mapping[str, Field]  # X, for all
+    w: Mapping[str, Field]  # v / E[v], of the currencies whose variance moves
 
 
 class SubModel:
@@ -53,20 +54,25 @@ class SubModel:
     def _motion(self, factor: Factor, at: Point, start: float, end: float) -> tuple[Field, Field]:
         currency, middle = factor.currency, (start + end) / 2.0
         fx, rate = Factor("fx", currency), Factor("rate", currency)
-        w, mean = at.get(Factor("variance", currency), 1.0), 0.0
-        if fx in at:
-            mean = (self._total(currency, end) - self._total(currency, start)) / (end - start)
+        w = at.get(Factor("variance", currency), 1.0)
+        if factor.kind == "variance":
+            return self.variance_motion(currency, w, start, end)
+        mean = self.mean_variance(currency, start, end) if fx in at else 0.0
         if factor == fx:
             carry = at.get(self.base_rate, 0.0) - at.get(rate, 0.0) if self.risk_neutral else 0.0
             return carry - 0.5 * mean * (w - 1.0), np.sqrt(mean * w)
-        if factor == rate:
-            own = self.model.rates[currency]
-            sigma, price = float(own.volatility(middle)), own.market_price_of_risk
-            q: Field = float(price(middle)) if price and not self.risk_neutral else 0.0
-            if self.risk_neutral and fx in at:
-                q = -self.correlation[*map(self.factors.index, (fx, rate))] * np.sqrt(mean * w)
-            return q * sigma - own.mean_reversion * at[rate], sigma
-        heston = self.model.heston[currency]
+        own = self.model.rates[currency]
+        sigma, price = float(own.volatility(middle)), own.market_price_of_risk
+        q: Field = float(price(middle)) if price and not self.risk_neutral else 0.0
+        if self.risk_neutral and fx in at:
+            q = -self.correlation[*map(self.factors.index, (fx, rate))] * np.sqrt(mean * w)
+        return q * sigma - own.mean_reversion * at[rate], sigma
+
+    def variance_motion(
+        self, currency: str, w: Field, start: float, end: float
+    ) -> tuple[Field, Field]:
+        """w's drift and volatility."""
+        heston, mean = self.model.heston[currency], self.mean_variance(currency, start, end)
         pull = heston.mean_reversion * heston.long_run_variance / mean
         return pull * (1.0 - w), heston.volatility_of_variance * np.sqrt(w / mean)
 
@@ -75,6 +81,10 @@ class SubModel:
             return float(self.model.correlation([f.name(self.model) for f in (one, other)])[0, 1])
         own = one == Factor("fx", other.currency)
         return self.model.heston[other.currency].correlation if own else 0.0
+
+    def mean_variance(self, currency: str, start: float, end: float) -> float:
+        """E[v], averaged over a step."""
+        return (self._total(currency, end) - self._total(currency, start)) / (end - start)
 
     def _total(self, currency: str, t: float) -> float:
         """The integral of E[v]."""
@@ -106,12 +116,15 @@ class SubModel:
         return self.market.spots[currency] * growth * convexity
 
     def state(self, t: float, point: Point) -> State:
-        x = {f.currency: value for f, value in point.items() if f.kind == "rate"}
+        x, w = (
+            {f.currency: value for f, value in point.items() if f.kind == kind}
+            for kind in ("rate", "variance")
+        )
         fx: dict[str, Field] = {
             c: self.fx_level(c, t) * np.exp(point.get(Factor("fx", c), 0.0))
             for c in self.noise.currencies
         }
-        return State(x, fx)
+        return State(x, fx, w)
 
     def _read(self, shocks: Mapping[str, Shocks]) -> dict[Factor, Field]:
         """The x and Y of the whole model's shocks."""
@@ -144,6 +157,9 @@ class SubModel:
         point = self._read(shocks)
         for factor in filter(self._loses_its_drift, point):
             point[factor] = point[factor] - np.dot(self._loadings[factor], self.noise.moments(t)[0])
+        for factor in (f for f in self.factors if f.kind == "variance"):
+            mean = self.model.heston[factor.currency].mean(t)
+            point[factor] = paths.variances[factor.currency] / mean
         integral = paths.twin[self.base_rate.currency].integral * (self.base_rate in self.factors)
         return self.state(t, point), self.bank_discount(t) * np.exp(-integral)
 

@@ -1,6 +1,6 @@
 """One term of the decomposition: a sub-model's density, and the figures that it gives."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from cosrisk.engines.pde.clock import Clock
 from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Fineness, Lattice
 from cosrisk.engines.pde.noise import Term
+from cosrisk.numerics.adi import Field
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.smoothing import positive_part, quantile
 
@@ -23,7 +24,16 @@ WIDER = 1.25
 SAWTOOTH = 0.5  # of the gap between the even nodes and the odd ones, which a narrow feature opens
 
 Cell = tuple[int, int]  # a netting set and a date, by their places in the job
-Surface = tuple[Lattice, FloatArray]  # some options' values at one date, on their own grid
+Reader = tuple[Term, Cell]
+Surface = Callable[[Lattice, int], Field]  # some options' values, at a grid's nodes at a stop
+
+
+class Sweep(NamedTuple):
+    """A backward solve on one level of refinement."""
+
+    size: int  # in nodes
+    work: int  # in nodes times steps
+    solve: Callable[[range], dict[Reader, Surface]]  # for some of the dates
 
 
 class Demand(NamedTuple):
@@ -72,9 +82,9 @@ class TermProblem:
             for cell in due.get(stop, ()):
                 (holding, levels), state = self.demands[cell], lattice.state(stop)
                 if options is None:
-                    values = holding.rough_value(self.term, state)
+                    values = holding.rough_value(state)
                 else:
-                    read = (grid.read(own, lattice, stop) for grid, own in options.get(cell, ()))
+                    read = (surface(lattice, stop) for surface in options.get(cell, ()))
                     values = sum(read, linear.value(holding.linear, state))
                 found[cell] = _read(lattice, stop, lattice.spread(values), (masses, prices), levels)
         return found
