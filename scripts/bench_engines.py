@@ -32,7 +32,7 @@ def main() -> None:
             engine.run(replace(job, times=job.times[:2]))  # compiles
             result, seconds = timed(partial(engine.run, job), 1)
             error = relative_l2(result.counterparty.ee.value - truth, truth)
-            row.append(f"{seconds:.1f} s, {error:.0e}")
+            row.append(f"{seconds:.2g} s, {error:.0e}")
     title = f"{__doc__} The error is the relative L2 one. Monte Carlo has {PATHS:,} paths."
     print_table(title, ["Engine", *"ABCD"], rows)
     print(f"\nPeak memory: {peak_megabytes():.0f} MB, {verdict(peak_megabytes() < 2048)} (2 GB)")

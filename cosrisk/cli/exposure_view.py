@@ -32,8 +32,11 @@ def show_profiles(exposure: pd.DataFrame, quantiles: tuple[float, ...]) -> None:
         if profile["date"].notna().all():
             columns["Date"] = profile["date"].dt.strftime("%Y-%m-%d")
         columns |= {label: profile[column].map(amount) for column, label in labels.items()}
-        bounded = "pfe" if profile["pfe"].notna().any() else "ee"
-        columns[f"{bounded.upper()} error"] = profile[f"{bounded}_error"].map(amount)
+        has_pfe = profile["pfe"].notna().any()
+        if not has_pfe or "variance_ratio" in profile:  # control variates act on EE, not on PFE
+            columns["EE error"] = profile["ee_error"].map(amount)
+        if has_pfe:
+            columns["PFE error"] = profile["pfe_error"].map(amount)
         title = f"Counterparty {name}, in {profile['currency'].iloc[0]}"
         show_table(title, list(columns), zip(*columns.values(), strict=True))
 

@@ -118,6 +118,7 @@ def test_the_variance_ratio_is_of_summed_variances(run, monkeypatch):
     ratios = table("exposure", OUT)["variance_ratio"][:3]
     assert code == 0 and list(ratios) == pytest.approx([np.nan, 100, 300], nan_ok=True)
     assert table("summary", OUT)["variance_ratio"][0] == 200 and "Variance ratio" in shown
+    assert "EE error" in shown and "PFE error" in shown
     assert "control variates" in (OUT / "report.html").read_text()
 
 
