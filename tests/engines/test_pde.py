@@ -160,6 +160,21 @@ def test_a_heston_option_with_correlated_rates_has_the_full_models_price(against
             assert (abs(figure.value - price) <= figure.error + 1.5 * doubt).all()
 
 
+@pytest.mark.parametrize("measure", ["risk-neutral", "real-world"])
+@pytest.mark.parametrize("rate_volatility", [0.0, 0.012])
+def test_a_foreign_swaption_is_worth_the_same_under_any_fx_volatility(measure, rate_volatility):
+    # Source: Jamshidian's formula, in the COS engine. Its discounted mean stays at today's value.
+    market, model = at_par(heston_cases.world(heston_cases.YEN, rate_volatility, 0.4, measure))
+    own = job((market, model), [[swaption("EUR", [2, 3, 4], 0.008, 1e6, physical=False)]], [0, 1.5])
+    truth = CosEngine(1e-5).run(twin := replace(own, model=model.twin())).counterparty
+    assert_close(PdeEngine().run(twin).counterparty, truth, 1e-3)
+    found, today = PdeEngine().run(own).counterparty, truth.expected_value.value[0]
+    assert abs(today) > 1e3 and found.expected_value.value[0] == pytest.approx(today, rel=1e-3)
+    if found.discounted_ee is not None:
+        later = found.discounted_ee.value[1] - found.discounted_ene.value[1]
+        assert later == pytest.approx(today, rel=5e-3)
+
+
 def test_a_heston_options_value_converges_at_second_order():
     setup = at_par(heston_cases.world(heston_cases.TYPICAL))
     call = [fx_option("EUR", 1, "USD", 1.1 * np.exp(0.02) * 1.05, 1.0)]

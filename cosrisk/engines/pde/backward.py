@@ -1,8 +1,8 @@
 """Options' values, from Kolmogorov's backward equation under the risk-neutral measure.
 
-This takes swaptions, and options between a lognormal currency and the base, which have up to three
-factors. The equation is linear, so one sweep from the last expiry values all of a netting set's
-options on the same factors. Each term of the decomposition then reads the result at its own states.
+This takes swaptions, in their own currency, and options between a lognormal currency and the base.
+The equation is linear, so one sweep from the last expiry values all of a netting set's options on
+the same factors. Each term of the decomposition then reads the result at its own states.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,25 +13,26 @@ import numpy as np
 
 from cosrisk.engines.pde import linear
 from cosrisk.engines.pde.claims import Claim
-from cosrisk.engines.pde.holding import Holding, World
+from cosrisk.engines.pde.holding import Holding
 from cosrisk.engines.pde.lattice import Fineness, Lattice
 from cosrisk.engines.pde.noise import Term
+from cosrisk.engines.pde.submodel import SubModel
 from cosrisk.engines.pde.term import Reader, Surface, Sweep, spacings
+from cosrisk.numerics.adi import Field
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.smoothing import positive_part
 
 
 @dataclass(frozen=True, eq=False)
 class OptionProblem:
-    world: World
-    factors: Term  # those of the backward equation
+    pricing: SubModel  # in its own base currency, which may be a foreign one
     claims: dict[Claim, None] = field(default_factory=dict)  # an ordered set
     readers: dict[Reader, Holding] = field(default_factory=dict)
 
     def sweep(self, forward: Mapping[Term, Lattice], level: int) -> Sweep:
         targets = [forward[term] for term in dict.fromkeys(term for term, _ in self.readers)]
-        fineness = Fineness(spacings(self.factors, self.readers.values()), level, level)
-        lattice = Lattice(self.world.pricing(self.factors), targets[0].clock, fineness, targets)
+        fineness = Fineness(spacings(self.pricing.factors, self.readers.values()), level, level)
+        lattice = Lattice(self.pricing, targets[0].clock, fineness, targets)
         return Sweep(lattice.size, lattice.work, partial(self._solve, lattice))
 
     def _solve(self, lattice: Lattice, dates: range) -> dict[Reader, Surface]:
@@ -41,10 +42,15 @@ class OptionProblem:
                 due.setdefault(lattice.clock.place(holding.t), []).append((term, cell))
         sweep = backward_values(list(self.claims), lattice, min(due)) if due else ()
         return {
-            reader: partial(lattice.read, values)
+            reader: partial(_converted, lattice, values)
             for stop, values in sweep
             for reader in due.get(stop, ())
         }
+
+
+def _converted(own: Lattice, values: FloatArray, reader: Lattice, stop: int) -> Field:
+    """At the reader's states, and in its base currency."""
+    return reader.state(stop).fx[own.sub.model.base_currency] * own.read(values, reader, stop)
 
 
 def backward_values(

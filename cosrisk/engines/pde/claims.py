@@ -16,13 +16,17 @@ from cosrisk.valuation.heston_options import heston_side
 
 
 class Claim:
-    """At `expiry` it pays `position` times the flows' value, if that is positive."""
+    """At `expiry` it pays `position` times the flows' value, if that is positive.
+
+    It is priced in `numeraire`, on `factors`. In its own currency, a swaption has one at most.
+    """
 
     def __init__(self, expiry: float, position: float, flows: Flows, noise: Noise) -> None:
         self.expiry, self.position, self.flows = expiry, position, flows
         self.currencies = [flows.currencies[code] for code in flows.used_currencies()]
         self.underlying = linear_at(flows, noise, expiry, expiry - SAME_TIME)
-        self.factors = noise.factors([noise.model.base_currency, *self.currencies])
+        self.numeraire = self.currencies[0]
+        self.factors = tuple(f for f in noise.factors(self.currencies) if f.kind == "rate")
 
 
 class FxClaim(Claim):
@@ -31,6 +35,7 @@ class FxClaim(Claim):
     def __init__(self, expiry: float, position: float, flows: Flows, noise: Noise) -> None:
         super().__init__(expiry, position, flows, noise)
         one, other = self.currencies
+        self.numeraire, self.factors = noise.model.base_currency, noise.factors(self.currencies)
         self.currency, self.against = heston_side(noise.model, one, other) or (one, other)
         self.side = float(np.sign(self.underlying[self.currency].forward))
         self.has_variance = Factor("variance", self.currency) in self.factors

@@ -34,7 +34,18 @@ class World:
         neutral = replace(job.model, measure="risk-neutral")
         self.neutral = noise if self.risk_neutral else Noise(neutral, job.market, sorted(used))
         self.moving = cache(lambda term: SubModel(noise, term))
-        self.pricing = cache(lambda term: SubModel(self.neutral, term))
+        self._pricing = cache(lambda currency, term: SubModel(self._seen_from(currency), term))
+
+    def pricing(self, claim: Claim) -> SubModel:
+        """Its factors, under the risk-neutral measure of its numeraire."""
+        return self._pricing(claim.numeraire, claim.factors)
+
+    def _seen_from(self, currency: str) -> Noise:
+        model, market = self.neutral.model, self.neutral.market
+        if currency == model.base_currency:
+            return self.neutral
+        model = replace(model, base_currency=currency, fx={}, heston={})
+        return Noise(model, replace(market, base_currency=currency, spots={currency: 1.0}), ())
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +67,7 @@ class Holding:
         noise, self.world, self.t = world.noise, world, t
         self.linear = linear_at(flows, noise, t, t + SAME_TIME)
         self.claims = [
-            rough_option(claim, t, world.pricing(claim.factors))
+            rough_option(claim, t, linear_at(claim.flows, noise, t, t), world.pricing(claim))
             for claim in claims
             if claim.expiry > t + SAME_TIME
         ]
@@ -77,7 +88,7 @@ class Holding:
         optional = {currency for c in self.claims for currency in c.claim.currencies}
         held = optional | (self.linear.keys() if self.t > 0.0 else set())
         direct = optional | {c for c in held - optional if self.linear[c].sensitive}
-        if optional or (held and world.risk_neutral):  # its rate discounts
+        if held and world.risk_neutral:  # its rate discounts
             direct.add(base)
         carried = held - direct if world.risk_neutral else set()  # their rates drive FX rates
         live = tuple(

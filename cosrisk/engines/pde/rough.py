@@ -7,10 +7,8 @@ import math
 
 import numpy as np
 
-from cosrisk.engines.pde import linear
 from cosrisk.engines.pde.claims import Claim, FxClaim
-from cosrisk.engines.pde.linear import linear_at
-from cosrisk.engines.pde.noise import Factor
+from cosrisk.engines.pde.linear import Linear
 from cosrisk.engines.pde.submodel import State, SubModel
 from cosrisk.models.hull_white import bond_loading
 from cosrisk.numerics.adi import Field
@@ -24,8 +22,8 @@ _MOST_MEMORY = 0.95  # keeps the value smooth where the variance dies
 class RoughFxOption:
     """Black's formula, with the variance to come that the Heston variance now suggests."""
 
-    def __init__(self, claim: FxClaim, t: float, pricing: SubModel) -> None:
-        self.claim, self.underlying = claim, linear_at(claim.flows, pricing.noise, t, t)
+    def __init__(self, claim: FxClaim, t: float, underlying: Linear, pricing: SubModel) -> None:
+        self.claim, self.underlying = claim, underlying
         twin = pricing.model.twin()
         variance = forward_variance(twin, claim.currency, claim.expiry, t, claim.against)
         self.t, self.deviation = t, math.sqrt(max(variance, 0.0))
@@ -43,40 +41,34 @@ class RoughFxOption:
 
 
 class RoughSwaption:
-    """Bachelier's formula. The swap is a martingale: the variance to come is all less the past."""
+    """Bachelier's formula in its own currency, for a swap that is linear in x."""
 
-    def __init__(self, claim: Claim, t: float, pricing: SubModel) -> None:
-        self.claim, self.underlying = claim, linear_at(claim.flows, pricing.noise, t, t)
-        curve = pricing.market.curves[pricing.model.base_currency]
+    def __init__(self, claim: Claim, t: float, underlying: Linear, pricing: SubModel) -> None:
+        self.claim, self.underlying = claim, underlying
+
+        def variance(swap: Linear, at: float) -> float:
+            change = sum(own.value(_NUDGE) - own.value(-_NUDGE) for own in swap.values())
+            return float(
+                (change / (2.0 * _NUDGE)) ** 2 * pricing.covariance(at, claim.factors).sum()
+            )
+
+        # The swap is a martingale, so its variance to come is the whole less that so far.
+        curve = pricing.market.curves[claim.numeraire]
         discount = float(curve.discount(claim.expiry) / curve.discount(t))
-        whole = discount**2 * _variance(claim.underlying, pricing, claim.expiry)
-        self._deviation = math.sqrt(max(whole - _variance(self.underlying, pricing, t), 0.0))
+        whole = discount**2 * variance(claim.underlying, claim.expiry)
+        self._deviation = math.sqrt(max(whole - variance(self.underlying, t), 0.0))
 
     def value(self, state: State) -> Field:
-        forward = linear.value(self.underlying, state)
-        return self.claim.position * bachelier(forward, 0.0, self._deviation)
+        currency = self.claim.numeraire
+        swap = sum(own.value(state.x.get(currency)) for own in self.underlying.values())
+        return self.claim.position * state.fx[currency] * bachelier(swap, 0.0, self._deviation)
 
 
 RoughOption = RoughFxOption | RoughSwaption
 
 
-def rough_option(claim: Claim, t: float, pricing: SubModel) -> RoughOption:
+def rough_option(claim: Claim, t: float, underlying: Linear, pricing: SubModel) -> RoughOption:
     """`pricing` is the risk-neutral model of the claim's factors."""
     if isinstance(claim, FxClaim):
-        return RoughFxOption(claim, t, pricing)
-    return RoughSwaption(claim, t, pricing)
-
-
-def _variance(underlying: linear.Linear, sub: SubModel, t: float) -> float:
-    """To first order in the factors."""
-    factors, slopes = [], []
-    for currency, bonds in underlying.items():
-        change = float(bonds.value(_NUDGE) - bonds.value(-_NUDGE)) / (2.0 * _NUDGE)
-        for factor, slope in (
-            (Factor("fx", currency), bonds.forward),
-            (Factor("rate", currency), change),
-        ):
-            if factor in sub.factors:
-                factors.append(factor)
-                slopes.append(slope * sub.fx_level(currency, t))
-    return float(slopes @ sub.covariance(t, factors) @ slopes)
+        return RoughFxOption(claim, t, underlying, pricing)
+    return RoughSwaption(claim, t, underlying, pricing)

@@ -17,6 +17,7 @@ from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Lattice
 from cosrisk.engines.pde.noise import Term
 from cosrisk.engines.pde.rough import RoughFxOption
+from cosrisk.engines.pde.submodel import SubModel
 from cosrisk.engines.pde.term import Cell, Demand, Reading, Surface, Sweep, TermProblem
 from cosrisk.numerics.arrays import FloatArray
 
@@ -146,22 +147,22 @@ class Solution:
 
 def _option_problems(problems: Sequence[TermProblem]) -> list[OptionProblem | ExchangeProblem]:
     """Options are solved on their own factors where one grid holds those, or else on a forward."""
-    whole: dict[tuple[int, Term], OptionProblem] = {}
+    whole: dict[tuple[int, SubModel], OptionProblem] = {}
     exchanges: dict[tuple[str, str, float], ExchangeProblem] = {}
     for problem in problems:
-        world = problem.world
         for cell, (holding, _) in problem.demands.items():
             for option in holding.claims:
-                factors, reader = option.claim.factors, (problem.term, cell)
+                pricing, reader = problem.world.pricing(option.claim), (problem.term, cell)
                 if isinstance(option, RoughFxOption) and option.claim.by_forward:
                     claim = option.claim
                     key = claim.currency, claim.against, claim.expiry
-                    new = ExchangeProblem(world.pricing(factors), claim)
-                    exchanges.setdefault(key, new).readers.setdefault(reader, []).append(option)
+                    exchange = exchanges.setdefault(key, ExchangeProblem(pricing, claim))
+                    exchange.readers.setdefault(reader, []).append(option)
                 else:
-                    own = whole.setdefault((cell[0], factors), OptionProblem(world, factors))
+                    own = whole.setdefault((cell[0], pricing), OptionProblem(pricing))
                     own.claims[option.claim], own.readers[reader] = None, holding
-    return [*sorted(whole.values(), key=lambda own: -len(own.factors)), *exchanges.values()]
+    largest_first = sorted(whole.values(), key=lambda own: -len(own.pricing.factors))
+    return [*largest_first, *exchanges.values()]
 
 
 def _thread_count(threads: int | None) -> int:
