@@ -6,13 +6,12 @@ from statistics import NormalDist
 
 import numpy as np
 
+from cosrisk.engines.controls import FIGURES
 from cosrisk.engines.job import MARGIN_RISKS, Estimate, Profile
 from cosrisk.numerics.arrays import BoolArray, FloatArray
 
 FALSE_ALARM = 1e-3  # the most that two right results may fail, per comparison of a whole run
 ROUNDING = 1e-10  # as a share of the entity's largest figure
-
-_MEANS = ("expected_value", "ee", "ene", "discounted_ee", "discounted_ene")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,7 +42,7 @@ def compare_profiles(pairs: Sequence[tuple[Profile, Profile]]) -> list[list[Diff
 
 
 def _estimates(first: Profile, second: Profile) -> Iterator[tuple[str, Estimate, Estimate]]:
-    for measure in (*_MEANS, "pfe"):
+    for measure in (*FIGURES, "pfe"):
         a, b = getattr(first, measure), getattr(second, measure)
         if (a is None and b is None) or (measure == "discounted_ene" and None in (a, b)):
             continue

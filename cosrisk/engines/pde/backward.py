@@ -16,7 +16,7 @@ from cosrisk.engines.pde.claims import Claim
 from cosrisk.engines.pde.holding import Holding
 from cosrisk.engines.pde.lattice import Fineness, Lattice
 from cosrisk.engines.pde.noise import Term
-from cosrisk.engines.pde.submodel import SubModel
+from cosrisk.engines.pde.submodel import State, SubModel
 from cosrisk.engines.pde.term import Reader, Surface, Sweep, spacings
 from cosrisk.numerics.adi import Field
 from cosrisk.numerics.arrays import FloatArray
@@ -48,9 +48,9 @@ class OptionProblem:
         }
 
 
-def _converted(own: Lattice, values: FloatArray, reader: Lattice, stop: int) -> Field:
+def _converted(own: Lattice, values: FloatArray, reader: Lattice, stop: int, state: State) -> Field:
     """At the reader's states, and in its base currency."""
-    return reader.state(stop).fx[own.sub.model.base_currency] * own.read(values, reader, stop)
+    return state.fx[own.sub.model.base_currency] * own.read(values, reader, stop)
 
 
 def backward_values(

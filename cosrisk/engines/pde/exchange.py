@@ -22,7 +22,7 @@ from cosrisk.engines.pde.clock import Clock
 from cosrisk.engines.pde.lattice import CORE, REACH, Lattice, peaked, variance_mesh
 from cosrisk.engines.pde.noise import Factor, Term
 from cosrisk.engines.pde.rough import RoughFxOption
-from cosrisk.engines.pde.submodel import SubModel
+from cosrisk.engines.pde.submodel import State, SubModel
 from cosrisk.engines.pde.term import SPACING, Reader, Surface, Sweep
 from cosrisk.models.hull_white import bond_loading
 from cosrisk.numerics import smoothing
@@ -121,11 +121,12 @@ def _value(
     options: Sequence[RoughFxOption],
     meshes: Sequence[Mesh],
     put: FloatArray,
-    lattice: Lattice,
-    stop: int,
+    _reader: Lattice,
+    _stop: int,
+    state: State,
 ) -> Field:
     """At another grid's states. A call follows from the put by parity."""
-    state, axes = lattice.state(stop), [mesh.nodes for mesh in meshes]
+    axes = [mesh.nodes for mesh in meshes]
     total: Field = 0.0
     for option in options:
         claim = option.claim

@@ -16,6 +16,7 @@ from cosrisk.engines.pde.clock import Clock
 from cosrisk.engines.pde.frame import Frame, covering
 from cosrisk.engines.pde.noise import Factor, variance_spread
 from cosrisk.engines.pde.submodel import Point, State, SubModel
+from cosrisk.models.heston import scale
 from cosrisk.models.parameters import Heston
 from cosrisk.numerics import smoothing
 from cosrisk.numerics.adi import Coefficients, Field, Step
@@ -189,8 +190,6 @@ def peaked(
 
 def variance_mesh(heston: Heston, times: FloatArray, spacing: float, level: int) -> Mesh:
     """Sized by the widest deviation of sqrt(w), whose tail is that of a normal variable."""
-    lasting = -np.expm1(-heston.mean_reversion * times) / heston.mean_reversion
-    squares = heston.volatility_of_variance**2 * lasting / (4.0 * heston.mean(times))
-    spread = math.sqrt(squares.max())
-    scale = min(spread, 0.5)
-    return squared_mesh(2.0 * scale, REACH * spread, spacing * scale, level)
+    spread = math.sqrt((scale(heston, times) / heston.mean(times)).max())
+    unit = min(spread, 0.5)
+    return squared_mesh(2.0 * unit, REACH * spread, spacing * unit, level)

@@ -4,7 +4,6 @@ A few thousand Sobol points of the factors' law give the mean gap between the wh
 and the sum of the terms. The gap varies little, so they suffice for its size. It is never added.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.special import ndtri
 from cosrisk.engines.controls import Paths
 from cosrisk.engines.pde.anova import Weights
 from cosrisk.engines.pde.holding import Holding
-from cosrisk.engines.pde.noise import Factor
+from cosrisk.engines.pde.noise import Term
 from cosrisk.engines.pde.solution import Solution
 from cosrisk.numerics.arrays import FloatArray
 
@@ -40,25 +39,28 @@ def survey(solution: Solution) -> Survey:
         paths, total = world.noise.sample(t, normals), np.zeros(POINTS)
         for k in range(count):
             holding, plan = solution.holdings[k][date], solution.plans[k][date]
-            values = holding.figures(holding.reach.live, paths)[0]
-            total += values
-            deviations[k, date] = (values - values[0]).std()
+            whole = holding.figures(holding.reach.live, paths)
+            total += whole[0]
+            deviations[k, date] = (whole[0] - whole[0, 0]).std()
             if not plan.exact:
-                remainders[k, :, date] = _remainder(holding, plan.total, paths)
+                remainders[k, :, date] = _remainder(holding, whole, plan.total, paths)
         deviations[-1, date] = (total - total[0]).std()
     return Survey(remainders, deviations)
 
 
-def _remainder(holding: Holding, terms: Weights, paths: Paths) -> FloatArray:
-    def gaps(moves: Callable[[Factor], bool]) -> FloatArray:
-        """(figures, runs) the whole model less the terms, where only some factors may move."""
-        weighted = ((holding.reach.live, 1.0), *((term, -w) for term, w in terms.items()))
-        gap = sum(w * holding.figures(tuple(filter(moves, term)), paths) for term, w in weighted)
-        return np.asarray(np.reshape(gap, (-1, RUNS, POINTS // RUNS)).mean(axis=2))
-
-    whole = gaps(lambda factor: True)
-    bound = MARGIN * np.abs(whole.mean(axis=1)) + 2.0 * whole.std(axis=1, ddof=1) / RUNS**0.5
+def _remainder(holding: Holding, whole: FloatArray, terms: Weights, paths: Paths) -> FloatArray:
+    """`whole` is the whole model's (figures, paths)."""
+    gap = _by_run(whole - sum(w * holding.figures(term, paths) for term, w in terms.items()))
+    bound = MARGIN * np.abs(gap.mean(axis=1)) + 2.0 * gap.std(axis=1, ddof=1) / RUNS**0.5
     if holding.has_variance:  # counted apart, since their part can cancel the rest by chance
-        normal = gaps(lambda factor: factor.kind != "variance")
-        bound += HESTON_DOUBT * np.abs((whole - normal).mean(axis=1))
+
+        def lognormal(term: Term) -> FloatArray:
+            return holding.figures(tuple(f for f in term if f.kind != "variance"), paths)
+
+        rest = lognormal(holding.reach.live) - sum(w * lognormal(term) for term, w in terms.items())
+        bound += HESTON_DOUBT * np.abs((gap - _by_run(rest)).mean(axis=1))
     return np.asarray(bound)
+
+
+def _by_run(figures: FloatArray) -> FloatArray:
+    return np.asarray(figures.reshape(len(figures), RUNS, -1).mean(axis=2))

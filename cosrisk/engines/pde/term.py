@@ -11,6 +11,7 @@ from cosrisk.engines.pde.clock import Clock
 from cosrisk.engines.pde.holding import Holding, World
 from cosrisk.engines.pde.lattice import Fineness, Lattice
 from cosrisk.engines.pde.noise import Term
+from cosrisk.engines.pde.submodel import State
 from cosrisk.numerics.adi import Field
 from cosrisk.numerics.arrays import FloatArray
 from cosrisk.numerics.smoothing import positive_part, quantile
@@ -25,7 +26,7 @@ SAWTOOTH = 0.5  # of the gap between the even nodes and the odd ones, which a na
 
 Cell = tuple[int, int]  # a netting set and a date, by their places in the job
 Reader = tuple[Term, Cell]
-Surface = Callable[[Lattice, int], Field]  # some options' values, at a grid's nodes at a stop
+Surface = Callable[[Lattice, int, State], Field]  # options' values on a grid, at a stop's state
 
 
 class Sweep(NamedTuple):
@@ -84,7 +85,7 @@ class TermProblem:
                 if options is None:
                     values = holding.rough_value(state)
                 else:
-                    read = (surface(lattice, stop) for surface in options.get(cell, ()))
+                    read = (surface(lattice, stop, state) for surface in options.get(cell, ()))
                     values = sum(read, linear.value(holding.linear, state))
                 found[cell] = _read(lattice, stop, lattice.spread(values), (masses, prices), levels)
         return found
